@@ -1,0 +1,72 @@
+"""How long a method may go on."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+from tightgap.core.clock import CLOCK
+
+
+@dataclass
+class Signals:
+    """What a budget and all its parts share."""
+
+    interrupted: bool = False
+    satisfied: bool = False  # The gap is reached.
+    out_of_time: bool = False
+    out_of_iterations: bool = False
+    on_poll: Callable[[], None] | None = None
+
+
+class Budget:
+    """A deadline and an iteration limit. Ctrl-C or a reached gap also end it."""
+
+    def __init__(self, seconds: float = math.inf, iterations: int | None = None) -> None:
+        self.started = CLOCK.now()
+        self.iterations = iterations
+        self.signals = Signals()
+        self._deadline = self._final_deadline = self.started + seconds
+
+    @property
+    def elapsed(self) -> float:
+        return CLOCK.now() - self.started
+
+    @property
+    def remaining(self) -> float:
+        return max(0.0, self._deadline - CLOCK.now())
+
+    @property
+    def over(self) -> bool:
+        """Whether to stop now. Ask at least every tenth of a second."""
+        signals, now = self.signals, CLOCK.now()
+        if signals.on_poll:
+            signals.on_poll()
+        signals.out_of_time |= now >= self._final_deadline
+        return signals.interrupted or signals.satisfied or now >= self._deadline
+
+    def steps(self, limit: int | None = None) -> Iterator[int]:
+        """Count the iterations of a method's main loop, up to its own `limit` if it has one."""
+        for step in itertools.count() if limit is None else range(limit):
+            if self.over:
+                return
+            if self.iterations is not None and step >= self.iterations:
+                self.signals.out_of_iterations = True
+                return
+            yield step
+
+    def share(self, fraction: float) -> "Budget":
+        """A budget for one phase, with this fraction of the remaining time.
+
+        Under an iteration limit each phase has that many iterations instead, so that the speed
+        of the machine cannot change the answer.
+        """
+        return self.within(math.inf if self.iterations is not None else fraction * self.remaining)
+
+    def within(self, seconds: float) -> "Budget":
+        """A part of this budget that ends after `seconds` at the latest."""
+        part = Budget(seconds, self.iterations)
+        part.signals = self.signals
+        part._deadline = min(part._deadline, self._deadline)
+        part._final_deadline = self._final_deadline
+        return part

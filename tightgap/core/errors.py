@@ -1,0 +1,52 @@
+"""The errors that tightgap raises on purpose."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+
+class TightgapError(Exception):
+    """The base of all our errors. The message is one line."""
+
+
+class InputError(TightgapError, ValueError):
+    """A file, a name or a value that the user gave is wrong."""
+
+
+class UnsupportedError(InputError):
+    """The method or solver cannot take this instance, though another may."""
+
+
+class SolverError(TightgapError):
+    """A solver failed, or its answer contradicts a checked one."""
+
+
+class InfeasibleError(TightgapError):
+    """A solution breaks the rules of its problem; `violations` names each broken rule."""
+
+    def __init__(self, violations: Sequence[str]) -> None:
+        super().__init__(violations)
+        self.violations = list(violations)
+
+    def __str__(self) -> str:
+        more = len(self.violations) - 3
+        return "; ".join(self.violations[:3]) + (f"; and {more} more" if more > 0 else "")
+
+
+def file_error(path: Path | str, place: int | str | None, cause: str) -> InputError:
+    """An error that names the file, the place (a line number or a field) and the cause."""
+    if place is None:
+        return InputError(f"{path}: {cause}")
+    return InputError(f"{path}, {f'line {place}' if isinstance(place, int) else place}: {cause}")
+
+
+def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:
+    """An error for a misspelt name, which lists the right ones."""
+    choices = ", ".join(known)
+    advice = f"choose from {choices}" if choices else "there are none"
+    return InputError(f"unknown {kind} {name!r}; {advice}")
+
+
+def quoted(text: object) -> str:
+    """A piece of the user's input, short and safe enough for a one-line message."""
+    shown = repr(text)
+    return shown if len(shown) <= 40 else shown[:37] + "..."

@@ -1,0 +1,118 @@
+"""Reading text as people save it, and writing files that are never half written."""
+
+import codecs
+import gzip
+import json
+import os
+import secrets
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from tightgap.core.errors import file_error
+
+PathLike = str | os.PathLike[str]
+
+# UTF-32 comes first because its little-endian mark begins with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+def read_bytes(path: Path) -> bytes:
+    """The file's content, unpacked if it is gzipped. An empty file is refused."""
+    try:
+        data = path.read_bytes()
+        if data.startswith(b"\x1f\x8b"):
+            data = gzip.decompress(data)
+    except (OSError, EOFError, zlib.error) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise file_error(path, None, f"cannot be read: {cause}") from error
+    if not data.strip():
+        raise file_error(path, 1, "the file is empty")
+    return data
+
+
+def decode(path: Path, data: bytes) -> str:
+    """Text with `\\n` line ends, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
+    encodings = [name for mark, name in _MARKS if data.startswith(mark)][:1]
+    if not encodings and data[:2].count(0) == 1:
+        encodings = ["utf-16-le" if data[0] else "utf-16-be"]
+    for encoding in encodings or ["utf-8", "cp1252"]:
+        try:
+            text = data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if not text.strip():
+            raise file_error(path, 1, "the file is empty")
+        if "\0" not in text:
+            return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    raise file_error(path, 1, "this is not a text file")
+
+
+def read_text(path: Path) -> str:
+    return decode(path, read_bytes(path))
+
+
+def parse_json(path: Path, text: str) -> dict[str, Any]:
+    """The JSON object in `text`, which came from `path`."""
+    try:
+        content = json.loads(text)
+    except json.JSONDecodeError as error:
+        raise file_error(path, error.lineno, f"not valid JSON: {error.msg}") from error
+    except (RecursionError, ValueError) as error:
+        raise file_error(path, 1, "not valid JSON: a value is too long or too deep") from error
+    if not isinstance(content, dict):
+        raise file_error(path, 1, "expected a JSON object")
+    return content
+
+
+def require_format(path: Path, found: object, supported: int) -> None:
+    """Refuse stored data whose format version this release does not know."""
+    if found != supported:
+        cause = f"format {found!r} is not known to this tightgap, which reads format {supported}"
+        raise file_error(path, "field 'format'", cause)
+
+
+def require_writable(path: PathLike) -> None:
+    """Fail now, and not after a long solve, if `path` cannot be written."""
+    _create_draft(Path(path)).unlink()
+
+
+@contextmanager
+def replacing(path: PathLike) -> Iterator[Path]:
+    """Yield a draft to write, which takes the place of `path` only once it is whole."""
+    target = Path(path)
+    draft = _create_draft(target)
+    try:
+        yield draft
+        with draft.open("rb+") as written:
+            os.fsync(written.fileno())
+        draft.replace(target.resolve())
+    except OSError as error:
+        raise file_error(target, None, f"cannot be written: {error.strerror}") from error
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_text(path: PathLike, text: str) -> None:
+    with replacing(path) as draft:
+        draft.write_text(text, encoding="utf-8", newline="")
+
+
+def _create_draft(target: Path) -> Path:
+    try:
+        if target.exists() and not target.is_file():
+            raise file_error(target, None, "cannot be written: it is not a regular file")
+        # The suffix stays, because writers choose their format by it.
+        draft = target.resolve().with_name(f".draft-{secrets.token_hex(6)}{target.suffix}")
+        draft.touch(exist_ok=False)
+    except OSError as error:
+        raise file_error(target, None, f"cannot be written: {error.strerror}") from error
+    return draft

@@ -1,0 +1,78 @@
+"""Descriptions of problems and their methods, which import no code until it is needed."""
+
+import pkgutil
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from tightgap.core.errors import unknown_name
+
+# A function, or its address as "package.module:name".
+Reference = Callable[..., Any] | str
+
+
+def resolve(reference: Reference) -> Callable[..., Any]:
+    return pkgutil.resolve_name(reference) if isinstance(reference, str) else reference
+
+
+@dataclass(frozen=True)
+class Method:
+    """A way to solve or bound: `function(instance, run)`, with `parameters` if it takes any."""
+
+    name: str
+    summary: str
+    source: str
+    function: Reference
+    random: bool = False  # Whether the seed can change the answer.
+    uses_solver: bool = False  # Whether it always hands a Pyomo model to the MIP solver.
+
+
+@dataclass(frozen=True)
+class Formulation:
+    """A Pyomo model, `build(instance)`, which gives the methods `mip:NAME` and `lp:NAME`."""
+
+    name: str
+    summary: str
+    source: str
+    build: Reference
+    decode: Reference  # (instance, values of variables) -> solution
+    encode: Reference  # (instance, solution) -> values of variables
+    linear: bool = True
+
+
+@dataclass(frozen=True)
+class Generator:
+    """A recipe for random instances: `function(rng, parameters)`."""
+
+    name: str
+    summary: str
+    function: Reference
+
+
+class Recomputed(NamedTuple):
+    """What a certificate proves."""
+
+    bound: float
+    basis: str  # How, in words that follow "recomputed".
+    complete: bool = True  # False if time ran out, so that it may prove more than `bound`.
+    on_solvers_word: bool = False
+
+
+@dataclass(frozen=True)
+class Problem:
+    name: str
+    title: str
+    read: Reference  # (path, parameters) -> instance
+    methods: Sequence[Method]
+    formulations: Sequence[Formulation] = ()
+    generators: Sequence[Generator] = ()
+    # By kind: (instance, certificate, budget) -> Recomputed
+    certificates: Mapping[str, Reference] = field(default_factory=dict)
+
+
+def pick(kind: str, name: str, choices: Sequence[Any]) -> Any:
+    """The one of `choices` that has this name."""
+    for choice in choices:
+        if choice.name == name:
+            return choice
+    raise unknown_name(kind, name, (choice.name for choice in choices))

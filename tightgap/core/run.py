@@ -1,0 +1,146 @@
+"""One run of one method: its limits, and the best that it has found so far."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tightgap.core import gaps
+from tightgap.core.budget import Budget
+from tightgap.core.errors import SolverError
+from tightgap.core.instance import Instance, Solution
+from tightgap.core.parameters import parameter
+from tightgap.core.result import Certificate, Result, Status, Stop
+
+# Improvements closer in time than this fraction of the run so far share one point of the trace.
+_TRACE_RESOLUTION = 0.01
+
+
+@dataclass(frozen=True)
+class Options:
+    """What the user may set for any method."""
+
+    time_limit: float = parameter(10.0, "seconds", 0)
+    iterations: int | None = parameter(None, "rounds of the method's main loop", 0)
+    gap: float = parameter(0.0, "stop at this relative gap", 0)
+    seed: int = parameter(1, "seed of all randomness", 0)
+    threads: int = parameter(1, "cores to use", 1, 1024)
+    solver: str = parameter("highs", "MIP solver")
+
+
+class Run:
+    """What a method works with. It hands in solutions with `offer` and bounds with `prove`."""
+
+    def __init__(self, instance: Instance, options: Options) -> None:
+        self.instance = instance
+        self.options = options
+        self.rng = np.random.default_rng(options.seed)
+        self.solution: Solution | None = None
+        self.objective: float | None = None
+        self.details: dict[str, Any] = {}
+        self._bound: float | None = None
+        self._certificate: Certificate | Callable[[], Certificate] | None = None
+        self._trace: list[dict[str, Any]] = []
+        self._point_opened = 0.0
+        self._sign = gaps.sign(instance.sense)
+        self._unit = instance.unit
+        self.budget = Budget(options.time_limit, options.iterations)
+
+    def improves(self, objective: float) -> bool:
+        """Whether a solution of this value would be worth an `offer`."""
+        return self.objective is None or self._sign * (objective - self.objective) > 0
+
+    def offer(self, solution: Solution) -> float:
+        """Check a solution, keep it if it is the best so far, and return its objective."""
+        objective = self.instance.evaluate(solution)
+        if self.improves(objective):
+            self.solution, self.objective = solution, objective
+            self._record()
+        return objective
+
+    def prove(self, bound: float, certificate: Certificate | Callable[[], Certificate]) -> None:
+        """Keep a valid bound if it is the best so far.
+
+        A large certificate may come as a function, which is called once, when the run ends.
+        """
+        if math.isfinite(bound) and (self._bound is None or self._sign * (self._bound - bound) > 0):
+            self._bound, self._certificate = float(bound), certificate
+            self._record()
+
+    def count(self, name: str, amount: int = 1) -> None:
+        """Add to a counter in the result's details, such as `nodes` or `iterations`."""
+        self.details[name] = self.details.get(name, 0) + int(amount)
+
+    @property
+    def bound(self) -> float | None:
+        """The best bound: rounded to the unit beside a solution, and unrounded alone."""
+        if self._bound is None or self.objective is None:
+            return self._bound
+        rounded = gaps.round_bound(self._bound, self.instance.sense, self._unit)
+        return rounded if self.improves(rounded) else self.objective
+
+    @property
+    def optimal(self) -> bool:
+        bound = self.bound
+        if bound is None or self.objective is None:
+            return False
+        return gaps.meets(self.objective, bound, self._unit)
+
+    def result(self, method: str, provenance: dict[str, Any]) -> Result:
+        instance, certificate = self.instance, self._certificate
+        certificate = certificate() if callable(certificate) else certificate
+        return Result(
+            problem=instance.problem,
+            instance={
+                "name": instance.name,
+                "settings": dict(instance.settings),
+                "hash": instance.content_hash,
+            },
+            method=method,
+            sense=instance.sense,
+            status=self._status(),
+            stop=self._stop(),
+            objective=self.objective,
+            bound=self.objective if self.optimal and self._unit else self.bound,
+            seconds=self.budget.elapsed,
+            solution=self.solution,
+            certificate=certificate,
+            trace=self._trace,
+            details=self.details,
+            provenance=provenance,
+        )
+
+    def _status(self) -> Status:
+        if self.objective is None:
+            return "unknown" if self._bound is None else "bound_only"
+        return "optimal" if self.optimal else "feasible"
+
+    def _stop(self) -> Stop:
+        signals = self.budget.signals
+        if signals.interrupted:
+            return "interrupt"
+        if signals.satisfied:
+            return "finished" if self.optimal else "gap"
+        if signals.out_of_time:
+            return "time"
+        return "iterations" if signals.out_of_iterations else "finished"
+
+    def _record(self) -> None:
+        if self.objective is not None and self._bound is not None:
+            if gaps.beyond(self.objective, self._bound, self.instance.sense, gaps.SOLVER_TOLERANCE):
+                raise SolverError(
+                    f"the bound {self._bound} cuts off a checked solution worth {self.objective}, "
+                    "so no result is reported; please report this instance"
+                )
+            gap = gaps.relative_gap(self.objective, self.bound)
+            reached = gap is not None and gap <= self.options.gap
+            self.budget.signals.satisfied = self.optimal or reached
+
+        now = self.budget.elapsed
+        if len(self._trace) > 1 and now - self._point_opened < _TRACE_RESOLUTION * now:
+            self._trace.pop()
+        else:
+            self._point_opened = now
+        self._trace.append({"seconds": now, "objective": self.objective, "bound": self.bound})
