@@ -1,0 +1,1 @@
+"""Each problem's data, exact checker, readers, writers and generators."""

@@ -1,0 +1,55 @@
+"""Validating arrays, and turning decimal amounts into exact integers."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from tightgap.core.errors import InfeasibleError, InputError
+
+# Below this, sums of whole numbers are exact in floating point with room to spare.
+LARGEST_TOTAL = 1e15
+
+
+def finite_array(values: Any, name: str, dimensions: int, low: float = -np.inf) -> np.ndarray:
+    """A read-only float copy of `values`, all finite and at least `low`."""
+    kind = ("a number", "a list of numbers", "a matrix of numbers")[dimensions]
+    try:
+        given = np.asarray(values)
+        if given.dtype.kind not in "iufO" or given.ndim != dimensions:
+            raise TypeError
+        array = np.add(given.astype(np.float64), 0.0, order="C")  # -0.0 would hash differently.
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{name} must be {kind}") from None
+    wrong = ~(np.abs(array) <= LARGEST_TOTAL) | (array < low)
+    if wrong.any():
+        where = tuple(np.argwhere(wrong)[0].tolist())
+        need = f"at least {low:g}" if array[where] < low else f"finite and within {LARGEST_TOTAL:g}"
+        raise InputError(f"{name}{list(where) or ''} is {array[where]:g}; it must be {need}")
+    return frozen(np.asarray(array))
+
+
+def frozen(array: np.ndarray) -> np.ndarray:
+    array.flags.writeable = False
+    return array
+
+
+def decimal_scale(arrays: Sequence[np.ndarray], most_decimals: int) -> int | None:
+    """The least power of ten that makes every entry whole, as its shortest decimal reads."""
+    for decimals in range(most_decimals + 1):
+        scale = 10**decimals
+        if all(np.array_equal(np.rint(array * scale) / scale, array) for array in arrays):
+            return scale
+    return None
+
+
+def index_lists(solution: Any, key: str, size: int, noun: str) -> list[list[int]]:
+    """The lists of indices under `key` in a solution, each index from 0 to `size` - 1."""
+    lists = solution.get(key) if isinstance(solution, dict) else None
+    if not isinstance(lists, list) or not all(isinstance(part, list) for part in lists):
+        raise InfeasibleError([f"the solution needs {key!r}, a list of lists of {noun}s"])
+    for part in lists:
+        if part and (set(map(type, part)) != {int} or min(part) < 0 or max(part) >= size):
+            wrong = next(x for x in part if type(x) is not int or not 0 <= x < size)
+            raise InfeasibleError([f"{noun} {wrong!r} is not an int from 0 to {size - 1}"])
+    return lists

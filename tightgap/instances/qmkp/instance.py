@@ -1,0 +1,211 @@
+"""The data of a quadratic multiple knapsack instance, and its checker."""
+
+import json
+import math
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from fractions import Fraction
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tightgap.core import files
+from tightgap.core.errors import InfeasibleError, InputError, UnsupportedError, unknown_name
+from tightgap.core.instance import Instance, Solution
+from tightgap.instances.numbers import (
+    LARGEST_TOTAL,
+    decimal_scale,
+    finite_array,
+    frozen,
+    index_lists,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+FORMAT = 1
+MOST_ITEMS = 5000
+MOST_KNAPSACKS = 1000
+_WEIGHT_DECIMALS = 9
+_PROFIT_DECIMALS = 4
+
+
+class Qmkp(Instance):
+    """Put items into knapsacks to earn their profits and those of the pairs packed together.
+
+    `pair_profits` is a symmetric matrix with a zero diagonal, or only its upper triangle. Each
+    pair counts once. Weights and capacities mean the decimals that they print as.
+    """
+
+    problem = "qmkp"
+    sense = "max"
+
+    def __init__(
+        self,
+        profits: ArrayLike,
+        pair_profits: ArrayLike,
+        weights: ArrayLike,
+        capacities: ArrayLike,
+        *,
+        name: str = "qmkp",
+        settings: Mapping[str, Any] | None = None,
+    ) -> None:
+        self.name = name
+        self.settings = dict(settings or {})
+        self.profits = finite_array(profits, "profits", 1)
+        self.weights = finite_array(weights, "weights", 1, low=0)
+        self.capacities = finite_array(capacities, "capacities", 1, low=0)
+        self.items, self.knapsacks = len(self.profits), len(self.capacities)
+        if not 1 <= self.items <= MOST_ITEMS:
+            raise InputError(f"there must be 1 to {MOST_ITEMS} items, not {self.items}")
+        if not 1 <= self.knapsacks <= MOST_KNAPSACKS:
+            raise InputError(f"there must be 1 to {MOST_KNAPSACKS} knapsacks, not {self.knapsacks}")
+        if len(self.weights) != self.items:
+            raise InputError(f"there are {self.items} profits but {len(self.weights)} weights")
+        self.pair_profits = _symmetric(finite_array(pair_profits, "pair_profits", 2), self.items)
+        if self._total_profit() > LARGEST_TOTAL:
+            raise InputError(f"the profits add up to more than {LARGEST_TOTAL:g}; scale them down")
+
+        scale = decimal_scale([self.weights], _WEIGHT_DECIMALS)
+        if scale is None or self.weights.sum() * scale > LARGEST_TOTAL:
+            raise InputError(
+                f"weights are compared exactly, so they may have {_WEIGHT_DECIMALS} decimals "
+                "and their total 15 digits; round them"
+            )
+        # Kernels work in whole multiples of 1 / scale, where floating point makes no error.
+        self._scale = scale
+        self._sizes = frozen(np.rint(self.weights * scale))
+        total = int(self._sizes.sum())
+        limits = [min(math.floor(_exact(c) * scale), total) for c in self.capacities]
+        self._limits = frozen(np.array(limits, dtype=np.float64))
+
+    def __repr__(self) -> str:
+        return f"<Qmkp {self.name!r}: {self.items} items, {self.knapsacks} knapsacks>"
+
+    def evaluate(self, solution: Solution) -> float:
+        knapsacks = index_lists(solution, "knapsacks", self.items, "item")
+        if len(knapsacks) > self.knapsacks:
+            raise InfeasibleError([f"{len(knapsacks)} knapsacks are used, of {self.knapsacks}"])
+        uses = Counter(item for items in knapsacks for item in items)
+        violations = [f"item {item} is packed {n} times" for item, n in uses.items() if n > 1]
+        for knapsack, items in enumerate(knapsacks):
+            load, capacity = sum(map(_exact, self.weights[items])), self.capacities[knapsack]
+            if load > _exact(capacity):
+                violations.append(
+                    f"knapsack {knapsack} holds {float(load):.15g}, "
+                    f"over its capacity of {capacity:.15g}"
+                )
+        if violations:
+            raise InfeasibleError(violations)
+        total = math.fsum(map(self._profit_of, knapsacks))
+        if self.unit is None:
+            return total
+        return round(total) if self.unit == 1 else round(total, _PROFIT_DECIMALS)
+
+    @cached_property
+    def unit(self) -> float | None:
+        scale = decimal_scale([self.profits, self.pair_profits], _PROFIT_DECIMALS)
+        if scale is None or (scale > 1 and self._total_profit() * scale > 1e12):
+            return None
+        return 1 / scale
+
+    def attributes(self) -> dict[str, Any]:
+        pairs = max(self.items * (self.items - 1), 1)
+        density = round(100 * np.count_nonzero(self.pair_profits) / pairs)
+        return {"items": self.items, "knapsacks": self.knapsacks, "density": int(density)}
+
+    def describe(self, solution: Solution) -> list[str]:
+        return [
+            f"knapsack {k}: weight {self.weights[items].sum():g} of {self.capacities[k]:g}, "
+            f"profit {self._profit_of(items):.12g}, items {' '.join(map(str, items)) or 'none'}"
+            for k, items in enumerate(solution["knapsacks"])
+        ]
+
+    def draw(self, axes: "Axes", solution: Solution) -> None:
+        """The pair profits with items ordered by knapsack, so that good packings show as blocks."""
+        from matplotlib.patches import Rectangle
+
+        order = [item for items in solution["knapsacks"] for item in items]
+        order += sorted(set(range(self.items)) - set(order))
+        axes.imshow(self.pair_profits[np.ix_(order, order)], cmap="Blues")
+        corner = -0.5
+        for size in map(len, solution["knapsacks"]):
+            axes.add_patch(Rectangle((corner, corner), size, size, fill=False, color="C1", lw=2))
+            corner += size
+        axes.set(xticks=[], yticks=[], xlabel="pair profits by knapsack; unpacked items last")
+
+    def save(self, path: Path | str) -> None:
+        if Path(path).suffix.lower() != ".json":
+            raise unknown_name("file type for a qmkp instance", Path(path).suffix, [".json"])
+        content = {
+            "format": FORMAT,
+            "problem": self.problem,
+            "profits": _plain(self.profits),
+            "weights": _plain(self.weights),
+            "capacities": _plain(self.capacities),
+            "pair_profits": _plain(self.pair_profits),
+        }
+        files.write_text(path, json.dumps(content) + "\n")
+
+    def _content(self) -> Iterable[bytes]:
+        arrays = (self.profits, self.pair_profits, self.weights, self.capacities)
+        return (array.astype("<f8").tobytes() for array in arrays)
+
+    def _profit_of(self, items: list[int]) -> float:
+        pairs = np.triu(self.pair_profits[np.ix_(items, items)])
+        return math.fsum(self.profits[items]) + float(pairs.sum())
+
+    def _total_profit(self) -> float:
+        return np.abs(self.profits).sum() + np.abs(self.pair_profits).sum() / 2
+
+
+def whole_weights(instance: Qmkp) -> tuple[np.ndarray, np.ndarray]:
+    """Weights and capacities as whole numbers, which admit exactly the same packings."""
+    return instance._sizes, instance._limits
+
+
+def packing(instance: Qmkp, places: np.ndarray) -> Solution:
+    """The solution that has each item in knapsack `places[item]`, or in none if there is none."""
+    return {"knapsacks": [np.flatnonzero(places == k).tolist() for k in range(instance.knapsacks)]}
+
+
+def places_of(instance: Qmkp, solution: Solution | None) -> np.ndarray:
+    """Each item's knapsack; an item in none gets the number of knapsacks."""
+    places = np.full(instance.items, instance.knapsacks, dtype=np.int64)
+    for knapsack, items in enumerate(solution["knapsacks"] if solution else []):
+        places[items] = knapsack
+    return places
+
+
+def require_non_negative_pairs(instance: Qmkp, method: str) -> None:
+    if instance.pair_profits.min() < 0:
+        first, second = np.argwhere(instance.pair_profits < 0)[0]
+        raise UnsupportedError(
+            f"{method} needs non-negative pair profits, but items {first} and {second} have "
+            f"{instance.pair_profits[first, second]:g}; auto, lagrangian, fgw, glov and rlt1 "
+            "take either sign"
+        )
+
+
+def _symmetric(matrix: np.ndarray, items: int) -> np.ndarray:
+    if matrix.shape != (items, items):
+        raise InputError(f"pair_profits must have shape ({items}, {items}), not {matrix.shape}")
+    if matrix.diagonal().any():
+        raise InputError("pair_profits must have a zero diagonal; linear profits go in profits")
+    if not np.tril(matrix).any():
+        return frozen(matrix + matrix.T)
+    if (matrix != matrix.T).any():
+        first, second = np.argwhere(matrix != matrix.T)[0]
+        raise InputError(f"pair_profits is not symmetric at items {first} and {second}")
+    return matrix
+
+
+def _exact(value: float) -> Fraction | int:
+    return int(value) if value % 1 == 0 else Fraction(repr(float(value)))
+
+
+def _plain(array: np.ndarray) -> list[Any]:
+    return (array if (array % 1).any() else array.astype(np.int64)).tolist()

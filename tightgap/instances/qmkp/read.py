@@ -1,0 +1,156 @@
+"""Reading QMKP files. The layouts, listed in docs/qmkp.md, are told apart by their content."""
+
+import io
+import zipfile
+import zlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tightgap.core import files
+from tightgap.core.errors import InputError, file_error
+from tightgap.core.parameters import as_json, parameter
+from tightgap.instances.lines import NUMBER, Lines
+from tightgap.instances.numbers import finite_array
+from tightgap.instances.qmkp.generate import standard_capacities
+from tightgap.instances.qmkp.instance import FORMAT, MOST_ITEMS, MOST_KNAPSACKS, Qmkp
+
+
+@dataclass(frozen=True)
+class Settings:
+    knapsacks: int | None = parameter(
+        None, "turn a one-knapsack file into this many, holding 80% in all", 1, MOST_KNAPSACKS
+    )
+    capacities: tuple[float, ...] | None = parameter(None, "replace the capacities: 50,80,80", 0)
+
+
+class _Arrays(NamedTuple):
+    profits: Any
+    pair_profits: Any
+    weights: Any
+    capacities: Any
+
+
+def read(path: Path, parameters: Settings) -> Qmkp:
+    data = files.read_bytes(path)
+    if data.startswith(b"PK\x03\x04"):
+        arrays = _from_fields(path, _unzip(path, data))
+    elif (text := files.decode(path, data)).lstrip().startswith("{"):
+        arrays = _from_fields(path, files.parse_json(path, text))
+    else:
+        arrays = _from_lines(Lines(path, text))
+    settings = {name: value for name, value in as_json(parameters).items() if value is not None}
+    try:
+        arrays = arrays._replace(capacities=_capacities(arrays, parameters))
+        return Qmkp(*arrays, name=path.stem, settings=settings)
+    except InputError as error:
+        raise file_error(path, None, str(error)) from error
+
+
+def _capacities(arrays: _Arrays, settings: Settings) -> np.ndarray:
+    capacities = finite_array(settings.capacities or arrays.capacities, "capacities", 1)
+    if settings.knapsacks is None:
+        return capacities
+    if len(capacities) == 1 and not settings.capacities:
+        return standard_capacities(finite_array(arrays.weights, "weights", 1), settings.knapsacks)
+    if len(capacities) != settings.knapsacks:
+        raise InputError(
+            f"{len(capacities)} capacities are given, which contradicts "
+            f"knapsacks={settings.knapsacks}; set capacities instead"
+        )
+    return capacities
+
+
+def _unzip(path: Path, data: bytes) -> dict[str, Any]:
+    try:
+        with np.load(io.BytesIO(data), allow_pickle=False) as archive:
+            wanted = ("profits", "weights", "capacities")
+            return {name: archive[name] for name in wanted if name in archive}
+    except (
+        *(OSError, ValueError, EOFError, MemoryError, RuntimeError),
+        *(zipfile.BadZipFile, zlib.error),
+    ) as error:
+        raise file_error(path, "archive", f"not a readable npz file: {error}") from error
+
+
+def _from_fields(path: Path, fields: Mapping[str, Any]) -> _Arrays:
+    """Our JSON, or qmkpy's JSON and npz, whose one matrix has linear profits on its diagonal."""
+    ours = "format" in fields or "pair_profits" in fields
+    if ours:
+        files.require_format(path, fields.get("format", FORMAT), FORMAT)
+        if fields.get("problem", "qmkp") != "qmkp":
+            raise file_error(path, "field 'problem'", f"is {fields['problem']!r}, not 'qmkp'")
+    for name in _Arrays._fields:
+        if name not in fields and (ours or name != "pair_profits"):
+            raise file_error(path, f"field {name!r}", "missing, so this is no QMKP instance")
+    if ours:
+        return _Arrays(*(fields[name] for name in _Arrays._fields))
+    try:
+        matrix = finite_array(fields["profits"], "profits", 2)
+        if matrix.shape[0] != matrix.shape[1]:
+            raise InputError("profits must be a square matrix")
+    except InputError as error:
+        raise file_error(path, "field 'profits'", str(error)) from error
+    linear = matrix.diagonal()
+    return _Arrays(linear, matrix - np.diag(linear), fields["weights"], fields["capacities"])
+
+
+def _from_lines(lines: Lines) -> _Arrays:
+    lines.take("the name")
+    if len(lines.words()) > 1:
+        lines.take("the number of items")
+        raise lines.error("expected only the number of items here, so this is no QMKP file")
+    items = lines.count("the number of items", MOST_ITEMS)
+    # Only qmkpy has a lone number, its knapsacks, before the profits. One item needs a second look.
+    if len(lines.words()) == 1 and (
+        items > 1 or not _is_zero(lines.words(1)) or _has_no_flag(lines)
+    ):
+        knapsacks = lines.count("the number of knapsacks", MOST_KNAPSACKS)
+        profits, pairs = _profits(lines, items)
+        weights = lines.wrapped(items, "the weights", low=0)
+        capacities = lines.wrapped(knapsacks, "the capacities", low=0)
+    else:
+        profits, pairs = _profits(lines, items)
+        if lines.row(1, "the 0 that follows the profits")[0] != 0:
+            raise lines.error("expected the 0 that follows the profits")
+        weights, capacities = _tail(lines, items)
+    if _is_numeric(lines.words()):
+        lines.take("the end")
+        raise lines.error(f"more numbers follow than an instance of {items} items has")
+    return _Arrays(profits, pairs, weights, capacities)
+
+
+def _profits(lines: Lines, items: int) -> tuple[np.ndarray, np.ndarray]:
+    profits = lines.wrapped(items, "the linear profits")
+    pairs = np.zeros((items, items))
+    for item in range(items - 1):
+        pairs[item, item + 1 :] = lines.wrapped(items - 1 - item, f"item {item}'s pair profits")
+    return profits, pairs
+
+
+def _tail(lines: Lines, items: int) -> tuple[np.ndarray, np.ndarray]:
+    """After the 0: a capacity and the weights; or m, m capacities, the weights and a time limit."""
+    first = lines.row(1, "the capacity", low=0)
+    if len(lines.words()) == first[0] and len(lines.words(1)) == items:
+        capacities = lines.row(None, "the capacities", low=0)
+        weights = lines.row(items, "the weights", low=0)
+        if len(lines.words()) == 1:
+            lines.take("the time limit")
+        return weights, capacities
+    return lines.wrapped(items, "the weights", low=0), first
+
+
+def _is_numeric(words: list[str]) -> bool:
+    return bool(words) and all(map(NUMBER.fullmatch, words))
+
+
+def _is_zero(words: list[str]) -> bool:
+    return len(words) == 1 and _is_numeric(words) and float(words[0]) == 0
+
+
+def _has_no_flag(lines: Lines) -> bool:
+    """With one item of profit 0, qmkpy's layout still shows by ending in several capacities."""
+    return len(lines.words(3)) > 1 and len(lines) == 4
