@@ -1,0 +1,85 @@
+"""The methods `mip:NAME` and `lp:NAME` of any formulation, and the check of an LP's duals."""
+
+from functools import partial
+from typing import Any
+
+from tightgap.core.certificates import CertificateError, numbers
+from tightgap.core.errors import InfeasibleError, InputError, SolverError
+from tightgap.core.instance import Instance
+from tightgap.core.method import Formulation, Recomputed, resolve
+from tightgap.core.parameters import as_json, call_with, fill, parameter_class
+from tightgap.core.result import Certificate
+from tightgap.core.run import Run
+from tightgap.models.mip.driver import find_solver, solve_model
+from tightgap.models.mip.job import Outcome, as_matrix, refuse_quadratic
+
+
+def build_model(formulation: Formulation, instance: Instance, parameters: Any) -> Any:
+    return call_with(resolve(formulation.build), parameters, instance)
+
+
+def solve_mip(formulation: Formulation, instance: Instance, run: Run, parameters: Any) -> None:
+    """An iteration is a node."""
+    if not formulation.linear:
+        refuse_quadratic(find_solver(run.options.solver))
+    decode = resolve(formulation.decode)
+    start = None if run.solution is None else resolve(formulation.encode)(instance, run.solution)
+
+    def take(news: Outcome) -> None:
+        if news.values is not None:
+            try:
+                run.offer(decode(instance, news.values))
+            except InfeasibleError:  # Within the solver's tolerances, but not within the rules.
+                run.count("rejected_solutions")
+        if news.bound is not None:
+            run.prove(news.bound, {"kind": "solver", "solver": run.options.solver})
+
+    outcome = solve_model(
+        partial(build_model, formulation, instance, parameters),
+        run.options,
+        run.budget,
+        start=start,
+        gap=run.options.gap,
+        nodes=run.options.iterations,
+        on_progress=take,
+    )
+    _require_bounded_and_feasible(outcome, run)
+    run.count("nodes", outcome.nodes)
+    run.budget.signals.out_of_iterations = outcome.ending == "nodes"
+
+
+def solve_lp(formulation: Formulation, instance: Instance, run: Run, parameters: Any) -> None:
+    source = partial(build_model, formulation, instance, parameters)
+    outcome = solve_model(source, run.options, run.budget, relax=True)
+    _require_bounded_and_feasible(outcome, run)
+    if outcome.bound is not None and outcome.duals is not None:
+        certificate = {
+            "kind": "lp-duals",
+            "formulation": formulation.name,
+            "parameters": as_json(parameters),
+            "duals": outcome.duals.tolist(),
+        }
+        run.prove(outcome.bound, certificate)
+
+
+def recompute_lp(
+    formulation: Formulation, instance: Instance, certificate: Certificate
+) -> Recomputed:
+    if not formulation.linear:
+        raise CertificateError(f"{formulation.name} is not linear, so duals prove nothing")
+    try:
+        schema = parameter_class(resolve(formulation.build))
+        parameters = fill(schema, certificate["parameters"])
+    except (InputError, KeyError, AttributeError) as error:
+        raise CertificateError(f"the certificate's parameters are wrong: {error}") from error
+    matrix = as_matrix(build_model(formulation, instance, parameters))
+    duals = numbers(certificate, "duals", matrix.row_lower.shape)
+    return Recomputed(matrix.dual_bound(duals), f"from the LP duals of {formulation.name}")
+
+
+def _require_bounded_and_feasible(outcome: Outcome, run: Run) -> None:
+    if outcome.ending in ("infeasible", "unbounded"):
+        raise SolverError(
+            f"{run.options.solver} calls the model {outcome.ending}, which it is not; "
+            "try another solver, or scale the data nearer to 1"
+        )

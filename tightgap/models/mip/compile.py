@@ -1,0 +1,66 @@
+"""Turning a Pyomo model into arrays, once."""
+
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.repn import generate_standard_repn
+from scipy import sparse
+
+from tightgap.core.errors import UnsupportedError
+from tightgap.models.mip.matrix import Matrix
+
+
+def compile_model(model: pyo.ConcreteModel) -> Matrix:
+    """Columns and rows follow the model's own order, unused variables included."""
+    variables = list(model.component_data_objects(pyo.Var))
+    column = {id(variable): place for place, variable in enumerate(variables)}
+    constraints = list(model.component_data_objects(pyo.Constraint, active=True))
+    starts, columns, entries = [0], [], []
+    limits = np.empty((2, len(constraints)))
+    for row, constraint in enumerate(constraints):
+        lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
+        terms = generate_standard_repn(body, quadratic=False)
+        if not terms.is_linear():
+            raise UnsupportedError(f"constraint {constraint.name} is not linear")
+        columns += [column[id(variable)] for variable in terms.linear_vars]
+        entries += terms.linear_coefs
+        starts.append(len(columns))
+        limits[:, row] = _interval(lower, upper, terms.constant)
+
+    (objective,) = model.component_data_objects(pyo.Objective, active=True)
+    terms = generate_standard_repn(objective.expr, quadratic=True)
+    if terms.nonlinear_expr is not None:
+        raise UnsupportedError("the objective is neither linear nor quadratic")
+    size = len(variables)
+    cost = np.zeros(size)
+    cost[[column[id(variable)] for variable in terms.linear_vars]] = terms.linear_coefs
+    quadratic = None
+    if terms.quadratic_vars:
+        pairs = np.array([[column[id(v)] for v in pair] for pair in terms.quadratic_vars])
+        quadratic = sparse.coo_array((terms.quadratic_coefs, tuple(pairs.T)), (size, size), float)
+
+    ranges = [(v.value, v.value) if v.fixed else _interval(*v.bounds) for v in variables]
+    lower, upper = np.array(ranges, dtype=float).reshape(size, 2).T.copy()
+    return Matrix(
+        sense="max" if objective.sense == pyo.maximize else "min",
+        cost=cost,
+        rows=sparse.csr_array((entries, columns, starts), (len(constraints), size), float),
+        row_lower=limits[0],
+        row_upper=limits[1],
+        lower=lower,
+        upper=upper,
+        integer=np.array([variable.is_integer() for variable in variables], dtype=bool),
+        offset=float(terms.constant),
+        quadratic=quadratic,
+        labels=_labels(model),
+    )
+
+
+def _labels(model: pyo.ConcreteModel) -> list[tuple[str, Any]]:
+    named = [(component.name, component) for component in model.component_objects(pyo.Var)]
+    return [(name, index) for name, component in named for index in component]
+
+
+def _interval(lower: float | None, upper: float | None, shift: float = 0) -> tuple[float, float]:
+    return -np.inf if lower is None else lower - shift, np.inf if upper is None else upper - shift

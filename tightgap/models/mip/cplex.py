@@ -1,0 +1,95 @@
+"""The CPLEX back end."""
+
+from typing import Any
+
+import cplex
+import numpy as np
+
+from tightgap.core.errors import SolverError
+from tightgap.models.mip.backend import Answer, Ending, Listener, Request
+from tightgap.models.mip.matrix import Matrix
+
+# By CPLEX's status codes: those under 100 end an LP.
+_CODES: dict[Ending, tuple[int, ...]] = {
+    "finished": (1, 101, 102),
+    "infeasible": (3, 103),
+    "unbounded": (2, 4, 118, 119),
+    "time": (11, 13, 107, 108, 113, 114),
+    "nodes": (105, 106),
+}
+_ENDINGS = {code: ending for ending, codes in _CODES.items() for code in codes}
+
+
+def solve(matrix: Matrix, request: Request, listener: Listener) -> Answer:
+    with cplex.Cplex() as model:
+        for stream in ("log", "results", "warning", "error"):
+            getattr(model, f"set_{stream}_stream")(None)
+        _load(model, matrix)
+        _configure(model, request)
+        is_mip = matrix.integer.any()
+        if is_mip:
+            model.register_callback(_Progress).listener = listener
+        model.solve()
+
+        solution = model.solution
+        if solution.get_status() not in _ENDINGS:
+            raise SolverError(f"CPLEX failed with status {solution.get_status_string()!r}")
+        ending = _ENDINGS[solution.get_status()]
+        point = np.array(solution.get_values()) if solution.is_primal_feasible() else None
+        if is_mip:
+            nodes = solution.progress.get_num_nodes_processed()
+            return Answer(ending, point, solution.MIP.get_best_objective(), nodes=nodes)
+        duals = np.array(solution.get_dual_values()) if ending == "finished" else None
+        return Answer(ending, point, duals=duals)
+
+
+class _Progress(cplex.callbacks.MIPInfoCallback):
+    listener: Listener
+    reported: float | None = None
+
+    def __call__(self) -> None:
+        if self.has_incumbent() and self.get_incumbent_objective_value() != self.reported:
+            self.reported = self.get_incumbent_objective_value()
+            self.listener.found(np.array(self.get_incumbent_values()))
+        self.listener.reached(self.get_best_objective_value(), self.get_num_nodes())
+        if self.listener.cancelled:
+            self.abort()
+
+
+def _load(model: Any, matrix: Matrix) -> None:
+    kinds = "".join(np.where(matrix.integer, "I", "C")) if matrix.integer.any() else ""
+    lower, upper = np.clip([matrix.lower, matrix.upper], -cplex.infinity, cplex.infinity).tolist()
+    model.variables.add(obj=matrix.cost.tolist(), lb=lower, ub=upper, types=kinds)
+    senses = model.objective.sense
+    model.objective.set_sense(senses.maximize if matrix.sense == "max" else senses.minimize)
+    model.objective.set_offset(matrix.offset)
+    if matrix.quadratic is not None:  # CPLEX halves a symmetric matrix.
+        model.objective.set_quadratic(_sparse_rows((matrix.quadratic + matrix.quadratic.T).tocsr()))
+
+    low, high = matrix.row_lower, matrix.row_upper
+    relations = np.select([low == high, np.isinf(low), np.isinf(high)], ["E", "L", "G"], "R")
+    model.linear_constraints.add(
+        lin_expr=_sparse_rows(matrix.rows),
+        senses="".join(relations),
+        rhs=np.where(np.isinf(low), high, low).tolist(),
+        range_values=np.where(relations == "R", high - low, 0).tolist(),
+    )
+
+
+def _configure(model: Any, request: Request) -> None:
+    options = model.parameters
+    options.timelimit.set(min(request.seconds, 1e19))
+    options.threads.set(request.threads)
+    options.randomseed.set(request.seed)
+    options.mip.tolerances.mipgap.set(min(request.gap, 1))
+    options.mip.tolerances.absmipgap.set(0)
+    if request.nodes is not None:
+        options.mip.limits.nodes.set(request.nodes)
+    if request.start is not None:
+        start = [list(range(len(request.start))), request.start.tolist()]
+        model.MIP_starts.add(start, model.MIP_starts.effort_level.check_feasibility)
+
+
+def _sparse_rows(rows: Any) -> list[list[list[float]]]:
+    spans = map(slice, rows.indptr[:-1], rows.indptr[1:])
+    return [[rows.indices[span].tolist(), rows.data[span].tolist()] for span in spans]

@@ -1,0 +1,125 @@
+"""Solving a model under a deadline that holds.
+
+Solvers overrun their limits, and Pyomo may take longer to build a model than the whole budget. So
+both happen in a worker process that streams its progress out and is killed if it does not stop.
+The worker is kept for the next solve.
+"""
+
+import atexit
+import importlib.util
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+
+from tightgap.core.budget import Budget
+from tightgap.core.errors import UnsupportedError
+from tightgap.core.method import pick
+from tightgap.core.run import Options
+from tightgap.core.worker import Worker
+from tightgap.models.mip import job
+from tightgap.models.mip.backend import SOLVERS, Request, Solver
+from tightgap.models.mip.job import Outcome, Source
+from tightgap.models.mip.matrix import Values
+
+_GRACE_SECONDS = 0.6
+_POLL_SECONDS = 0.02
+_idle: list[Worker] = []
+_idle_lock = threading.Lock()
+
+
+@cache
+def find_solver(name: str) -> Solver:
+    solver: Solver = pick("solver", name, SOLVERS)
+    if importlib.util.find_spec(solver.package) is None:
+        raise UnsupportedError(f"the solver {name} is not installed: pip install {solver.package}")
+    return solver
+
+
+def warm_up(solver: str) -> None:
+    """Have a worker ready with Pyomo and the solver imported, so that no run is charged for it."""
+    _supervise(Budget(), None, job.warm_up, find_solver(solver))
+
+
+def solve_model(
+    source: Source,
+    options: Options,
+    budget: Budget,
+    *,
+    relax: bool = False,
+    start: Values | None = None,
+    gap: float = 0.0,
+    nodes: int | None = None,
+    on_progress: Callable[[Outcome], None] | None = None,
+) -> Outcome:
+    """Solve a model, or with `relax` its LP relaxation, whose bound follows from its duals.
+
+    `start` need only name the variables that decide the others.
+    """
+    solver = find_solver(options.solver)
+    if budget.over:
+        return Outcome()
+    nodes = None if nodes is None else min(nodes, 2**31 - 1)
+    request = Request(budget.remaining, gap, nodes, options.threads, options.seed % 2_000_000_000)
+    outcome = _supervise(budget, on_progress, job.solve_job, source, solver, request, relax, start)
+    if outcome.ending == "time":
+        # The solver's clock may be a moment ahead of ours.
+        time.sleep(min(budget.remaining, _POLL_SECONDS))
+        _ = budget.over
+    return outcome
+
+
+def _supervise(
+    budget: Budget,
+    on_progress: Callable[[Outcome], None] | None,
+    task: Callable[..., Outcome | None],
+    *arguments: object,
+) -> Outcome:
+    worker, known, kill_at, reusable = _take_worker(), Outcome(), None, False
+    try:
+        worker.submit(task, *arguments)
+        while not reusable and (kill_at is None or time.monotonic() < kill_at):
+            if kill_at is None and budget.over:
+                kill_at = time.monotonic() + _GRACE_SECONDS
+                worker.cancel()
+            if (message := worker.receive(_POLL_SECONDS)) is None:
+                continue
+            reusable = message.kind in ("returned", "raised")
+            if message.kind in ("raised", "died"):
+                raise message.content
+            if message.content is not None:
+                known = _merged(known, message.content)
+                if on_progress:
+                    on_progress(message.content)
+        return known
+    finally:
+        if reusable:
+            _idle.append(worker)
+        else:
+            worker.kill()
+
+
+def _merged(known: Outcome, news: Outcome) -> Outcome:
+    if news.ending in ("infeasible", "unbounded"):
+        return news
+    return replace(
+        news,
+        values=known.values if news.values is None else news.values,
+        bound=known.bound if news.bound is None else news.bound,
+        nodes=max(known.nodes, news.nodes),
+    )
+
+
+def _take_worker() -> Worker:
+    with _idle_lock:
+        while _idle:
+            if (worker := _idle.pop()).alive:
+                return worker
+    return Worker()
+
+
+@atexit.register
+def _dismiss_workers() -> None:
+    while _idle:
+        _idle.pop().kill()

@@ -1,0 +1,77 @@
+"""The Gurobi back end."""
+
+from typing import Any
+
+import gurobipy
+import numpy as np
+from gurobipy import GRB
+
+from tightgap.core.errors import SolverError
+from tightgap.models.mip.backend import Answer, Ending, Listener, Request
+from tightgap.models.mip.matrix import Matrix
+
+_ENDINGS: dict[int, Ending] = {
+    GRB.OPTIMAL: "finished",
+    GRB.INFEASIBLE: "infeasible",
+    GRB.UNBOUNDED: "unbounded",
+    GRB.INF_OR_UNBD: "unbounded",
+    GRB.TIME_LIMIT: "time",
+    GRB.INTERRUPTED: "time",
+    GRB.NODE_LIMIT: "nodes",
+}
+
+
+def solve(matrix: Matrix, request: Request, listener: Listener) -> Answer:
+    options: dict[str, Any] = {
+        "OutputFlag": 0,
+        "TimeLimit": request.seconds,
+        "MIPGap": request.gap,
+        "MIPGapAbs": 0,
+        "NodeLimit": GRB.INFINITY if request.nodes is None else request.nodes,
+        "Threads": request.threads,
+        "Seed": request.seed,
+    }
+    with gurobipy.Env(params=options) as environment, gurobipy.Model(env=environment) as model:
+        return _solve(model, matrix, request.start, listener)
+
+
+def _solve(model: Any, matrix: Matrix, start: np.ndarray | None, listener: Listener) -> Answer:
+    kinds = np.where(matrix.integer, "I", "C")
+    x = model.addMVar(len(kinds), lb=matrix.lower, ub=matrix.upper, vtype=kinds)
+    sense = GRB.MAXIMIZE if matrix.sense == "max" else GRB.MINIMIZE
+    model.setMObjective(matrix.quadratic, matrix.cost, matrix.offset, sense=sense)
+    equal = matrix.row_lower == matrix.row_upper
+    sides = [
+        (np.flatnonzero(chosen), relation, limits)
+        for chosen, relation, limits in (
+            (equal, "=", matrix.row_upper),
+            (~equal & np.isfinite(matrix.row_upper), "<", matrix.row_upper),
+            (~equal & np.isfinite(matrix.row_lower), ">", matrix.row_lower),
+        )
+        if chosen.any()
+    ]
+    added = [(r, model.addMConstr(matrix.rows[r], x, side, limits[r])) for r, side, limits in sides]
+    if start is not None:
+        x.Start = start
+
+    def on_event(_: Any, where: int) -> None:
+        if where == GRB.Callback.MIPSOL:
+            listener.found(np.array(model.cbGetSolution(x)))
+        elif where == GRB.Callback.MIP:
+            nodes = int(model.cbGet(GRB.Callback.MIP_NODCNT))
+            listener.reached(model.cbGet(GRB.Callback.MIP_OBJBND), nodes)
+        if listener.cancelled:
+            model.terminate()
+
+    model.optimize(on_event)
+    if model.Status not in _ENDINGS:
+        raise SolverError(f"Gurobi failed with status {model.Status}")
+    ending, point = _ENDINGS[model.Status], np.array(x.X) if model.SolCount else None
+    if model.IsMIP:
+        return Answer(ending, point, getattr(model, "ObjBound", None), nodes=int(model.NodeCount))
+    if ending != "finished":
+        return Answer(ending)
+    duals = np.zeros(len(equal))
+    for rows, constraints in added:
+        duals[rows] += constraints.Pi
+    return Answer(ending, point, duals=duals)

@@ -1,0 +1,99 @@
+"""The HiGHS back end."""
+
+from typing import Any
+
+import highspy
+import numpy as np
+
+from tightgap.core.errors import SolverError
+from tightgap.models.mip.backend import Answer, Ending, Listener, Request
+from tightgap.models.mip.matrix import Matrix
+
+_Status = highspy.HighsModelStatus
+_ENDINGS: dict[Any, Ending] = {
+    _Status.kOptimal: "finished",
+    _Status.kInfeasible: "infeasible",
+    _Status.kUnbounded: "unbounded",
+    _Status.kUnboundedOrInfeasible: "unbounded",
+    _Status.kTimeLimit: "time",
+    _Status.kInterrupt: "time",
+    _Status.kSolutionLimit: "nodes",
+}
+# Past this many non-zeros the interior point method beats the simplex on our relaxations.
+_LARGE_LP = 50_000
+
+
+def solve(matrix: Matrix, request: Request, listener: Listener) -> Answer:
+    # Without this, a solve with another thread count than the last one fails.
+    highspy.Highs.resetGlobalScheduler(True)
+    highs = load(matrix)
+    is_mip = matrix.integer.any()
+    set_options(
+        highs,
+        time_limit=float(request.seconds),
+        threads=request.threads,
+        random_seed=request.seed,
+        mip_rel_gap=float(request.gap),
+        mip_abs_gap=0.0,
+        mip_max_nodes=highspy.kHighsIInf if request.nodes is None else request.nodes,
+    )
+    if not is_mip and matrix.rows.nnz > _LARGE_LP:
+        set_options(highs, solver="ipm")
+    if request.start is not None:
+        start = highspy.HighsSolution()
+        start.col_value = request.start.tolist()
+        highs.setSolution(start)
+
+    def on_node(event: Any) -> None:
+        listener.reached(event.data_out.mip_dual_bound, event.data_out.mip_node_count)
+        if listener.cancelled:
+            event.interrupt()
+
+    if is_mip:
+        highs.cbMipInterrupt.subscribe(on_node)
+        highs.cbMipImprovingSolution.subscribe(
+            lambda event: listener.found(np.array(event.data_out.mip_solution))
+        )
+    highs.run()
+
+    status, info, solution = highs.getModelStatus(), highs.getInfo(), highs.getSolution()
+    if status not in _ENDINGS:
+        raise SolverError(f"HiGHS failed with status {highs.modelStatusToString(status)!r}")
+    feasible = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible.value
+    point = np.array(solution.col_value) if feasible else None
+    if is_mip:
+        nodes = info.mip_node_count  # Negative if the MIP solver never ran, and so has no bound.
+        bound = info.mip_dual_bound if nodes >= 0 else None
+        return Answer(_ENDINGS[status], point, bound, nodes=max(nodes, 0))
+    duals = np.array(solution.row_dual) if solution.dual_valid else None
+    return Answer(_ENDINGS[status], point, duals=duals)
+
+
+def load(matrix: Matrix) -> highspy.Highs:
+    """A silent HiGHS that holds the model, all of it."""
+    highs = highspy.Highs()
+    set_options(highs, output_flag=False, small_matrix_value=1e-12)
+    lp = highspy.HighsLp()
+    lp.num_row_, lp.num_col_ = matrix.rows.shape
+    lp.sense_ = highspy.ObjSense.kMaximize if matrix.sense == "max" else highspy.ObjSense.kMinimize
+    lp.offset_, lp.col_cost_ = matrix.offset, matrix.cost
+    lp.col_lower_, lp.col_upper_ = matrix.lower, matrix.upper
+    lp.row_lower_, lp.row_upper_ = matrix.row_lower, matrix.row_upper
+    lp.a_matrix_.format_ = highspy.MatrixFormat.kRowwise
+    lp.a_matrix_.start_, lp.a_matrix_.index_ = matrix.rows.indptr, matrix.rows.indices
+    lp.a_matrix_.value_ = matrix.rows.data
+    if matrix.integer.any():
+        kinds = (highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger)
+        lp.integrality_ = [kinds[whole] for whole in matrix.integer.tolist()]
+    refused = highs.passModel(lp) == highspy.HighsStatus.kError
+    entries = np.count_nonzero(matrix.rows.data)
+    if refused or (highs.getNumRow(), highs.getNumNz()) != (lp.num_row_, entries):
+        raise SolverError("HiGHS did not take the whole model; scale its coefficients nearer to 1")
+    return highs
+
+
+def set_options(highs: highspy.Highs, **options: Any) -> None:
+    """HiGHS only logs a wrong option, so each is checked."""
+    for name, value in options.items():
+        if highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
+            raise SolverError(f"HiGHS refuses the option {name} = {value!r}")

@@ -1,0 +1,128 @@
+"""The part of a solve that happens in the worker process: build, compile, solve, report."""
+
+import importlib
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from tightgap.core.errors import UnsupportedError
+from tightgap.core.worker import Channel
+from tightgap.models.mip.backend import Answer, Ending, Request, Solver
+from tightgap.models.mip.matrix import Matrix, Values
+
+# Arrays, a Pyomo model, or a function that builds either.
+Source = Matrix | Callable[[], Any] | Any
+
+_LARGEST_ENTRY = 1e12
+_NO_BOUND = 1e19
+_SECONDS_BETWEEN_BOUNDS = 0.05
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a solver knows, at the end or on the way. No solution in it has been checked."""
+
+    ending: Ending = "time"
+    values: Values | None = None
+    bound: float | None = None
+    duals: np.ndarray | None = None
+    nodes: int = 0
+
+
+def warm_up(_: Channel, solver: Solver) -> None:
+    _backend(solver)
+    importlib.import_module("tightgap.models.mip.compile")
+
+
+def solve_job(
+    channel: Channel,
+    source: Source,
+    solver: Solver,
+    request: Request,
+    relax: bool,
+    start: Values | None,
+) -> Outcome:
+    deadline = time.monotonic() + request.seconds
+    matrix = as_matrix(source)
+    matrix = matrix.relaxed() if relax else matrix
+    _require_solvable(matrix, solver)
+
+    def run(model: Matrix, listener: _Listener, point: np.ndarray | None = None) -> Answer:
+        seconds = max(deadline - time.monotonic(), 0.0)
+        return _backend(solver).solve(
+            model, replace(request, seconds=seconds, start=point), listener
+        )
+
+    # We complete a partial start ourselves: a solver that does so reports the bounds of that
+    # restricted problem as if they were the model's.
+    point = None if start is None else run(matrix.fixed(start), _Listener(channel, None)).point
+    answer = run(matrix, _Listener(channel, matrix), point)
+
+    values = None if answer.point is None else matrix.values(answer.point)
+    if answer.ending in ("infeasible", "unbounded"):
+        return Outcome(answer.ending, nodes=answer.nodes)
+    if answer.duals is not None and np.isfinite(answer.duals).all():
+        return Outcome(answer.ending, values, matrix.dual_bound(answer.duals), answer.duals)
+    return Outcome(answer.ending, values, _finite(answer.bound), nodes=answer.nodes)
+
+
+def as_matrix(source: Source) -> Matrix:
+    # A Pyomo model is callable too, but has a `ctype`.
+    model = source() if callable(source) and not hasattr(source, "ctype") else source
+    if isinstance(model, Matrix):
+        return model
+    from tightgap.models.mip.compile import compile_model
+
+    return compile_model(model)
+
+
+def refuse_quadratic(solver: Solver) -> None:
+    if not solver.quadratic:
+        raise UnsupportedError(
+            f"this model has a quadratic objective, which {solver.name} cannot take with integer "
+            "variables; use --solver scip, gurobi or cplex, or a linear formulation"
+        )
+
+
+def _require_solvable(matrix: Matrix, solver: Solver) -> None:
+    if matrix.quadratic is not None:
+        refuse_quadratic(solver)
+    largest = max(np.abs(part).max(initial=0) for part in (matrix.rows.data, matrix.cost))
+    if not largest <= _LARGEST_ENTRY:
+        raise UnsupportedError(
+            f"the model has a coefficient of {largest:g}, and past {_LARGEST_ENTRY:g} a solver's "
+            "answer cannot be trusted; scale the data down"
+        )
+
+
+def _backend(solver: Solver) -> Any:
+    return importlib.import_module(f"{__package__}.{solver.name}")
+
+
+def _finite(bound: float | None) -> float | None:
+    return bound if bound is not None and abs(bound) < _NO_BOUND else None
+
+
+class _Listener:
+    """Passes progress to the parent; with no matrix it only passes cancellation the other way."""
+
+    def __init__(self, channel: Channel, matrix: Matrix | None) -> None:
+        self._channel, self._matrix = channel, matrix
+        self._last_report = 0.0
+
+    @property
+    def cancelled(self) -> bool:
+        return self._channel.cancelled.is_set()
+
+    def found(self, point: np.ndarray) -> None:
+        if self._matrix is not None:
+            self._channel.report(Outcome(values=self._matrix.values(point)))
+
+    def reached(self, bound: float, nodes: int) -> None:
+        now = time.monotonic()
+        if self._matrix is not None and now - self._last_report > _SECONDS_BETWEEN_BOUNDS:
+            self._last_report = now
+            self._channel.report(Outcome(bound=_finite(bound), nodes=nodes))

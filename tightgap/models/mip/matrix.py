@@ -1,0 +1,83 @@
+"""A model as arrays, which is what every solver is given."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from tightgap.core import gaps
+from tightgap.core.instance import Sense
+
+# Values of variables, by component name and index. Those left out of a named component are 0.
+Values = dict[str, dict[Any, float]]
+
+
+@dataclass(frozen=True)
+class Matrix:
+    """Optimise `offset + cost x + x' quadratic x` over `row_lower <= rows x <= row_upper`."""
+
+    sense: Sense
+    cost: np.ndarray
+    rows: sparse.csr_array
+    row_lower: np.ndarray
+    row_upper: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    integer: np.ndarray
+    offset: float = 0.0
+    quadratic: sparse.coo_array | None = None
+    # Each column's component and index. Without labels, column j is x[j].
+    labels: list[tuple[str, Any]] = field(default_factory=list)
+
+    def relaxed(self) -> "Matrix":
+        return replace(self, integer=np.zeros_like(self.integer))
+
+    def fixed(self, values: Values) -> "Matrix":
+        """The same model with the named components held at `values`."""
+        lower, upper = self.lower.copy(), self.upper.copy()
+        for column in range(len(self.cost)):
+            name, index = self._label(column)
+            if name in values:
+                lower[column] = upper[column] = values[name].get(index, 0.0)
+        return replace(self, lower=lower, upper=upper)
+
+    def values(self, point: np.ndarray) -> Values:
+        """The non-zero entries of a solver's point, with integer variables rounded."""
+        point = np.where(self.integer, np.rint(point), point)
+        named: Values = {}
+        for column in np.flatnonzero(point).tolist():
+            name, index = self._label(column)
+            named.setdefault(name, {})[index] = float(point[column])
+        return named
+
+    def dual_bound(self, duals: np.ndarray) -> float:
+        """The bound that any row multipliers prove for a linear model, optimal or not.
+
+        A dual is the objective's change per unit of its row's limit. One whose sign points at a
+        missing limit counts as 0.
+        """
+        sign = gaps.sign(self.sense)
+        limit = np.where(sign * duals > 0, self.row_upper, self.row_lower)
+        usable = np.isfinite(limit)
+        duals = np.where(usable, duals, 0.0)
+        reduced = self.cost - self.rows.T @ duals
+        best = np.where(sign * reduced > 0, self.upper, self.lower)
+        moving = reduced != 0
+        from_rows = math.fsum(duals[usable] * limit[usable])
+        return self.offset + from_rows + math.fsum(reduced[moving] * best[moving])
+
+    def _label(self, column: int) -> tuple[str, Any]:
+        return self.labels[column] if self.labels else ("x", column)
+
+
+def binary_program(
+    cost: np.ndarray, rows: Any, row_lower: np.ndarray, row_upper: np.ndarray
+) -> Matrix:
+    """Maximise over binary variables."""
+    size = len(cost)
+    bounds = np.zeros(size), np.ones(size)
+    limits = np.asarray(row_lower, dtype=float), np.asarray(row_upper, dtype=float)
+    rows = sparse.csr_array(rows, dtype=float)
+    return Matrix("max", np.asarray(cost, dtype=float), rows, *limits, *bounds, np.ones(size, bool))

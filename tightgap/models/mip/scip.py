@@ -1,0 +1,115 @@
+"""The SCIP back end."""
+
+from typing import Any
+
+import numpy as np
+import pyscipopt as scip
+
+from tightgap.core import gaps
+from tightgap.core.errors import SolverError
+from tightgap.models.mip.backend import Answer, Ending, Listener, Request
+from tightgap.models.mip.matrix import Matrix
+
+_ENDINGS: dict[str, Ending] = {
+    "optimal": "finished",
+    "gaplimit": "finished",
+    "infeasible": "infeasible",
+    "unbounded": "unbounded",
+    "inforunbd": "unbounded",
+    "timelimit": "time",
+    "userinterrupt": "time",
+    "totalnodelimit": "nodes",
+}
+
+
+def solve(matrix: Matrix, request: Request, listener: Listener) -> Answer:
+    if not matrix.integer.any():
+        return _solve_lp(matrix)
+    model, variables = _load(matrix, request.start)
+    model.setParam("limits/time", min(request.seconds, 1e19))
+    model.setParam("limits/gap", request.gap)
+    model.setParam("limits/totalnodes", -1 if request.nodes is None else request.nodes)
+    model.setParam("randomization/randomseedshift", request.seed)
+    model.setParam("misc/catchctrlc", False)
+
+    def best_point() -> np.ndarray:
+        best = model.getBestSol()
+        return np.array([model.getSolVal(best, variable) for variable in variables])
+
+    def on_event(_: Any, event: Any) -> None:
+        if event.getType() == scip.SCIP_EVENTTYPE.BESTSOLFOUND:
+            listener.found(best_point())
+        else:
+            listener.reached(model.getDualbound(), model.getNTotalNodes())
+            if listener.cancelled:
+                model.interruptSolve()
+
+    kinds = scip.SCIP_EVENTTYPE
+    model.attachEventHandlerCallback(on_event, [kinds.BESTSOLFOUND, kinds.NODESOLVED])
+    model.optimizeNogil()
+    if model.getStatus() not in _ENDINGS:
+        raise SolverError(f"SCIP failed with status {model.getStatus()!r}")
+    point = best_point() if model.getNSols() else None
+    nodes = model.getNTotalNodes()
+    return Answer(_ENDINGS[model.getStatus()], point, model.getDualbound(), nodes=nodes)
+
+
+def _load(matrix: Matrix, start: np.ndarray | None) -> tuple[scip.Model, list[Any]]:
+    model = scip.Model()
+    model.hideOutput()
+    columns = zip(matrix.lower, matrix.upper, matrix.integer, matrix.cost, strict=True)
+    variables = [
+        model.addVar(lb=_finite(low), ub=_finite(high), vtype="I" if whole else "C", obj=cost)
+        for low, high, whole, cost in columns
+    ]
+    for row, terms in enumerate(_rows(matrix)):
+        low, high = _finite(matrix.row_lower[row]), _finite(matrix.row_upper[row])
+        total = scip.quicksum(entry * variables[column] for column, entry in terms)
+        model.addCons(scip.ExprCons(total, low, high))
+    model.addObjoffset(matrix.offset)
+    if matrix.sense == "max":
+        model.setMaximize()
+
+    known = [] if start is None else list(zip(variables, start, strict=True))
+    if (quadratic := matrix.quadratic) is not None:
+        # SCIP's objective is linear, so one more variable stands for the quadratic part.
+        extra = model.addVar(lb=None, obj=1.0)
+        products = zip(quadratic.row, quadratic.col, quadratic.data.tolist(), strict=True)
+        total = scip.quicksum(entry * variables[i] * variables[j] for i, j, entry in products)
+        model.addCons(gaps.sign(matrix.sense) * (total - extra) >= 0)
+        if start is not None:
+            known.append((extra, start @ (quadratic @ start)))
+    if known:
+        solution = model.createSol()
+        for variable, value in known:
+            model.setSolVal(solution, variable, value)
+        model.addSol(solution)
+    return model, variables
+
+
+def _solve_lp(matrix: Matrix) -> Answer:
+    """Straight to SCIP's LP solver, as SCIP proper loses the duals of rows that it simplifies."""
+    sign = -gaps.sign(matrix.sense)
+    lp = scip.LP(sense="minimize")
+
+    def limits(values: np.ndarray) -> list[float]:
+        return np.clip(values, -lp.infinity(), lp.infinity()).tolist()
+
+    costs = (sign * matrix.cost).tolist()
+    lp.addCols([[] for _ in costs], costs, limits(matrix.lower), limits(matrix.upper))
+    if len(matrix.row_lower):
+        lp.addRows(_rows(matrix), limits(matrix.row_lower), limits(matrix.row_upper))
+    lp.solve()
+    if not lp.isOptimal():
+        return Answer("unbounded" if lp.getDualRay() is None else "infeasible")
+    return Answer("finished", np.array(lp.getPrimal()), duals=sign * np.array(lp.getDual()))
+
+
+def _rows(matrix: Matrix) -> list[list[tuple[int, float]]]:
+    terms = list(zip(matrix.rows.indices.tolist(), matrix.rows.data.tolist(), strict=True))
+    starts = matrix.rows.indptr
+    return [terms[starts[row] : starts[row + 1]] for row in range(len(starts) - 1)]
+
+
+def _finite(value: float) -> float | None:
+    return float(value) if np.isfinite(value) else None
