@@ -1,0 +1,1 @@
+"""LP, surrogate and Lagrangian relaxations, the bundle method, and their oracles."""

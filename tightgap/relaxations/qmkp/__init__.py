@@ -1,0 +1,1 @@
+"""Relaxations of the quadratic multiple knapsack problem."""
