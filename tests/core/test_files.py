@@ -1,0 +1,40 @@
+import gzip
+import json
+
+import pytest
+
+import tightgap as tg
+from tightgap.core import files
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+def test_encodings_and_line_ends(tmp_path, encoding, pack):
+    (tmp_path / "a").write_bytes(pack("café\r\n1 2\r\n".encode(encoding)))
+    assert files.read_text(tmp_path / "a") == "café\n1 2\n"
+
+
+def test_a_failed_write_leaves_the_old_file(tmp_path):
+    target = tmp_path / "result.json"
+    target.write_text("old")
+    with pytest.raises(RuntimeError), files.replacing(target) as draft:
+        draft.write_text("half")
+        raise RuntimeError
+    assert target.read_text() == "old"
+    assert list(tmp_path.iterdir()) == [target]
+
+
+def test_a_result_survives_its_file(tmp_path):
+    result = tg.solve(tg.generate("qmkp", items=8), iterations=5)
+    result.save(tmp_path / "r.json")
+    assert tg.Result.load(tmp_path / "r.json") == result
+
+
+@pytest.mark.parametrize(
+    "change", [{"format": 2}, {"objective": "7"}, {"status": "great"}, {"gap": 9}, {"trace": None}]
+)
+def test_a_damaged_result_names_its_field(tmp_path, change):
+    result = tg.solve(tg.generate("qmkp", items=8), iterations=5)
+    (tmp_path / "r.json").write_text(json.dumps(json.loads(result.to_json()) | change))
+    with pytest.raises(tg.InputError, match=f"r.json, field '{next(iter(change))}'"):
+        tg.Result.load(tmp_path / "r.json")

@@ -1,0 +1,57 @@
+"""Checked solutions with proven bounds.
+
+The names in `__all__` are the public interface. Modules below this one may change in any release.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from tightgap.core.errors import (
+    InfeasibleError,
+    InputError,
+    SolverError,
+    TightgapError,
+    UnsupportedError,
+)
+from tightgap.core.version import VERSION as __version__
+
+if TYPE_CHECKING:
+    from tightgap.catalog.api import formulate, generate, read, solve
+    from tightgap.catalog.checking import check
+    from tightgap.core.result import Result
+    from tightgap.instances.qmkp import Qmkp
+
+__all__ = [
+    "InfeasibleError",
+    "InputError",
+    "Qmkp",
+    "Result",
+    "SolverError",
+    "TightgapError",
+    "UnsupportedError",
+    "__version__",
+    "check",
+    "formulate",
+    "generate",
+    "read",
+    "solve",
+]
+
+# Imported on first use, so that `import tightgap` and `--help` are instant.
+_HOMES = {
+    "catalog.api": ("formulate", "generate", "read", "solve"),
+    "catalog.checking": ("check",),
+    "core.result": ("Result",),
+    "instances.qmkp": ("Qmkp",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"{__name__}.{home}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

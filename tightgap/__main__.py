@@ -1,0 +1,5 @@
+"""`python -m tightgap`."""
+
+from tightgap.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""Methods that join solutions with bounds and close the gap."""

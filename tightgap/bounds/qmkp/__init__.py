@@ -1,0 +1,1 @@
+"""Closing the gap on the quadratic multiple knapsack problem."""

@@ -1,0 +1,1 @@
+"""Which problems and methods exist, and the functions that users call."""

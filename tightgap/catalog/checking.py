@@ -1,0 +1,142 @@
+"""Checking a stored result against its instance, trusting none of its numbers."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from tightgap.catalog.api import problem_of
+from tightgap.core import gaps
+from tightgap.core.budget import Budget
+from tightgap.core.certificates import CertificateError
+from tightgap.core.errors import InfeasibleError, InputError
+from tightgap.core.instance import Instance
+from tightgap.core.method import Recomputed, pick, resolve
+from tightgap.core.parameters import fill
+from tightgap.core.result import Certificate, Result
+from tightgap.core.run import Options
+from tightgap.core.text import printable, show_number
+
+BoundCheck = Literal["none", "recomputed", "solver", "unconfirmed", "wrong"]
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`faults` reject a result; `findings` say what was confirmed, and on what it rests."""
+
+    bound: BoundCheck
+    faults: list[str]
+    findings: list[str]
+
+    @property
+    def accepted(self) -> bool:
+        return not self.faults
+
+    def __bool__(self) -> bool:
+        return self.accepted
+
+    def summary(self) -> str:
+        lines = [*self.findings, *(f"FAULT: {fault}" for fault in self.faults)]
+        return "\n".join(map(printable, [*lines, "accepted" if self.accepted else "rejected"]))
+
+
+def check(instance: Instance, result: Result, *, time_limit: float = 600.0) -> Verdict:
+    """Re-evaluate the solution, and recompute the bound from its certificate within the limit."""
+    problem = problem_of(instance)
+    seconds = fill(Options, {"time_limit": time_limit}, "option").time_limit
+    if (result.problem, result.sense) != (problem.name, instance.sense):
+        return Verdict("none", [f"the result is of {result.problem} ({result.sense})"], [])
+    if result.instance.get("hash") != instance.content_hash:
+        name, settings = result.instance.get("name"), result.instance.get("settings")
+        return Verdict("none", [f"the result is of other data: {name}, settings {settings}"], [])
+    faults: list[str] = []
+    findings: list[str] = []
+    _check_solution(instance, result, faults, findings)
+    faults += _status_faults(instance, result)
+    state = _check_bound(instance, result, Budget(seconds), faults, findings)
+    return Verdict(state, faults, findings)
+
+
+def file_settings(problem: str, result: Result) -> dict[str, Any]:
+    """The settings with which the result's instance was read; none if it was generated."""
+    settings = result.instance.get("settings")
+    if result.problem != problem or not isinstance(settings, dict) or "seed" in settings:
+        return {}
+    return settings
+
+
+def _check_solution(
+    instance: Instance, result: Result, faults: list[str], findings: list[str]
+) -> None:
+    if result.solution is None or result.objective is None:
+        if result.solution is not None or result.objective is not None:
+            faults.append("a solution and its objective must come together")
+        return
+    try:
+        worth = instance.evaluate(result.solution)
+    except InfeasibleError as error:
+        faults += error.violations
+        return
+    if gaps.meets(worth, result.objective, None):
+        findings.append(f"the solution is feasible and worth {show_number(worth)}")
+    else:
+        faults.append(f"the solution is worth {worth}, not {result.objective}")
+
+
+def _status_faults(instance: Instance, result: Result) -> list[str]:
+    objective, bound = result.objective, result.bound
+    if objective is None:
+        supported = ["unknown" if bound is None else "bound_only"]
+    elif bound is not None and gaps.beyond(objective, bound, instance.sense):
+        return [f"the bound {bound} cuts off the result's own solution"]
+    elif bound is not None and gaps.meets(objective, bound, instance.unit):
+        supported = ["optimal", "feasible"]
+    else:
+        supported = ["feasible"]
+    if result.status in supported:
+        return []
+    return [f"the status is {result.status}, but the numbers say {supported[0]}"]
+
+
+def _check_bound(
+    instance: Instance, result: Result, budget: Budget, faults: list[str], findings: list[str]
+) -> BoundCheck:
+    if result.bound is None:
+        return "none"
+    claim, certificate = f"the bound {show_number(result.bound)}", result.certificate
+    if certificate is None:
+        faults.append(f"{claim} has no certificate")
+        return "wrong"
+    if certificate.get("kind") == "solver":
+        findings.append(f"{claim} rests on the word of the solver {certificate.get('solver')}")
+        return "solver"
+    try:
+        proof = _recompute(instance, certificate, budget)
+    except (CertificateError, InputError) as error:
+        faults.append(f"{claim} is not proven: {error}")
+        return "wrong"
+
+    rounded = gaps.round_bound(proof.bound, instance.sense, instance.unit)
+    tolerance = 0 if instance.unit and not proof.on_solvers_word else gaps.SOLVER_TOLERANCE
+    if not gaps.beyond(rounded, result.bound, instance.sense, tolerance):
+        findings.append(
+            f"{claim} is confirmed: {show_number(proof.bound)} recomputed {proof.basis}"
+        )
+        return "solver" if proof.on_solvers_word else "recomputed"
+    if proof.complete:
+        faults.append(f"{claim} is not proven: its certificate gives {show_number(proof.bound)}")
+        return "wrong"
+    findings.append(
+        f"{claim} is NOT confirmed: time ran out at {show_number(proof.bound)}; raise the limit"
+    )
+    return "unconfirmed"
+
+
+def _recompute(instance: Instance, certificate: Certificate, budget: Budget) -> Recomputed:
+    problem, kind = problem_of(instance), str(certificate.get("kind"))
+    if kind == "lp-duals":
+        from tightgap.models.methods import recompute_lp
+
+        formulation = pick("formulation", certificate.get("formulation", ""), problem.formulations)
+        return recompute_lp(formulation, instance, certificate)
+    if kind not in problem.certificates:
+        raise CertificateError(f"a certificate of kind {kind!r} is not known")
+    return resolve(problem.certificates[kind])(instance, certificate, budget)

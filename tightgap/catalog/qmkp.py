@@ -1,0 +1,66 @@
+"""The methods of the quadratic multiple knapsack problem."""
+
+from tightgap.core.method import Formulation, Generator, Method, Problem
+
+_THESIS = "Rey's thesis, section"
+_RELAXATIONS = "tightgap.relaxations.qmkp"
+
+
+def _formulation(name: str, summary: str, section: str, linear: bool = True) -> Formulation:
+    build, decode, encode = (f"tightgap.models.qmkp:{part}" for part in (name, "decode", "encode"))
+    return Formulation(name, summary, f"{_THESIS} {section}", build, decode, encode, linear)
+
+
+PROBLEM = Problem(
+    name="qmkp",
+    title="quadratic multiple knapsack",
+    read="tightgap.instances.qmkp.read:read",
+    generators=[Generator("hj", "Hiley and Julstrom's", "tightgap.instances.qmkp.generate:hj")],
+    methods=[
+        Method(
+            "auto",
+            "search, with the best bound that fits the time",
+            "ours",
+            "tightgap.bounds.qmkp.auto:auto",
+            random=True,
+        ),
+        Method(
+            "search",
+            "annealing across overfull knapsacks",
+            "ours",
+            "tightgap.heuristics.qmkp.search:search",
+            random=True,
+        ),
+        Method(
+            "planes",
+            "bound from upper planes; nearly lp:drlt1, in milliseconds",
+            "ours, after Caprara, Pisinger and Toth",
+            f"{_RELAXATIONS}.planes:planes",
+        ),
+        Method(
+            "surrogate",
+            "bound from one knapsack with the total capacity",
+            f"{_THESIS} 3.3",
+            f"{_RELAXATIONS}.surrogate:surrogate",
+        ),
+        Method(
+            "lagrangian",
+            "bound from pricing the items, by the bundle method",
+            f"{_THESIS} 3.4.1",
+            f"{_RELAXATIONS}.lagrangian:lagrangian",
+        ),
+    ],
+    formulations=[
+        _formulation("qf", "the quadratic model", "3.1", linear=False),
+        _formulation("fgw", "Fortet, Glover and Woolsey's linearisation", "3.2.1"),
+        _formulation("glov", "Glover's linearisation", "3.2.1"),
+        _formulation("rlt1", "the level-1 RLT model", "3.2.2"),
+        _formulation("drlt1", "the decomposable RLT model", "3.2.2"),
+        _formulation("mdrlt1", "the modified decomposable RLT model", "3.2.2"),
+    ],
+    certificates={
+        "planes": f"{_RELAXATIONS}.planes:recompute",
+        "surrogate": f"{_RELAXATIONS}.surrogate:recompute",
+        "lagrangian": f"{_RELAXATIONS}.lagrangian:recompute",
+    },
+)

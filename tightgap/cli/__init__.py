@@ -1,0 +1,40 @@
+"""The command line. Commands import the rest of the package only when they run."""
+
+import os
+import sys
+
+import typer
+
+from tightgap.cli import instances, solving
+from tightgap.core.errors import InputError, TightgapError
+from tightgap.core.text import printable
+from tightgap.core.version import VERSION
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+for _command in (
+    solving.solve,
+    solving.check,
+    instances.generate,
+    instances.export,
+    instances.methods,
+):
+    app.command()(_command)
+
+
+@app.callback(invoke_without_command=True)
+def _start(version: bool = typer.Option(False, "--version", help="Print the version.")) -> None:
+    """Checked solutions with proven bounds."""
+    if version:
+        print(f"tightgap {VERSION}")
+        raise typer.Exit
+
+
+def main() -> None:
+    # NumPy would otherwise use every core, whatever --threads says.
+    for library in ("OMP", "OPENBLAS", "MKL"):
+        os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+    try:
+        app(prog_name="tightgap")
+    except TightgapError as error:
+        print(f"tightgap: {printable(str(error))}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 3)

@@ -1,0 +1,41 @@
+"""Arguments that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from tightgap.core.errors import InputError
+
+ProblemName = Annotated[str, typer.Argument(metavar="PROBLEM", help="See `tightgap methods`.")]
+InstanceFile = Annotated[Path, typer.Argument(metavar="FILE", help="The instance.")]
+Seed = Annotated[int, typer.Option(help="Seed of all randomness.")]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Complete the instance. May be repeated."),
+]
+Parameters = Annotated[
+    list[str] | None,
+    typer.Option("--param", metavar="KEY=VALUE", help="Tune the method. May be repeated."),
+]
+
+
+def pairs(given: list[str] | None) -> dict[str, str]:
+    values = {}
+    for text in given or []:
+        key, equals, value = (part.strip() for part in text.partition("="))
+        if not (key and equals):
+            raise InputError(f"expected KEY=VALUE, not {text!r}")
+        if key in values:
+            raise InputError(f"{key} is given twice")
+        values[key] = value
+    return values
+
+
+def require_distinct(source: Path, *outputs: Path | None) -> None:
+    """No output may replace the input or another output."""
+    seen = {source.resolve()}
+    for output in filter(None, outputs):
+        if output.resolve() in seen:
+            raise InputError(f"{output}: writing here would replace another file of this command")
+        seen.add(output.resolve())

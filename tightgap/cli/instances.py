@@ -1,0 +1,75 @@
+"""The commands `generate`, `export` and `methods`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from tightgap.cli.arguments import (
+    InstanceFile,
+    Parameters,
+    ProblemName,
+    Seed,
+    Settings,
+    pairs,
+    require_distinct,
+)
+
+
+def generate(
+    problem: ProblemName,
+    output: Annotated[Path, typer.Option(help="The instance file to write.")],
+    generator: Annotated[str | None, typer.Option(help="By default the problem's first.")] = None,
+    settings: Settings = None,
+    seed: Seed = 1,
+) -> None:
+    """Draw a random instance. `tightgap methods PROBLEM` lists the generators' settings."""
+    from tightgap.catalog import api
+    from tightgap.core.files import require_writable
+
+    require_writable(output)
+    api.generate(problem, generator, **{"seed": seed, **pairs(settings)}).save(output)  # type: ignore[arg-type]
+
+
+def export(
+    problem: ProblemName,
+    file: InstanceFile,
+    formulation: Annotated[str, typer.Option(help="The NAME of a method mip:NAME.")],
+    output: Annotated[Path, typer.Option(help="An .lp or .mps file.")],
+    settings: Settings = None,
+    parameters: Parameters = None,
+) -> None:
+    """Write a formulation for another solver."""
+    from tightgap.catalog import api
+    from tightgap.models.export import require_model_path, write_model
+
+    require_distinct(file, output)
+    require_model_path(output)
+    instance = api.read(problem, file, **pairs(settings))
+    write_model(api.formulate(instance, formulation, **pairs(parameters)), output)
+
+
+def methods(
+    problem: Annotated[
+        str | None, typer.Argument(metavar="PROBLEM", help="By default all.")
+    ] = None,
+) -> None:
+    """List the methods with their sources and parameters, and each problem's settings."""
+    from tightgap.catalog.registry import PROBLEMS, entries, find_problem
+    from tightgap.core.method import resolve
+    from tightgap.core.parameters import describe, parameter_class
+
+    def show(flag: str, schema: type) -> None:
+        for name, default, meaning in describe(schema):
+            print(f"      {f'{flag} {name}={default}':<34} {meaning}")
+
+    for chosen in [find_problem(problem)] if problem else PROBLEMS:
+        print(f"{chosen.name}: {chosen.title}")
+        show("--set", parameter_class(resolve(chosen.read)))
+        for entry in entries(chosen):
+            print(f"  {entry.name:<18} {entry.method.summary} [{entry.method.source}]")
+            show("--param", entry.schema)
+        for generator in chosen.generators:
+            print(f"  generate --generator {generator.name}: {generator.summary}")
+            show("--set", parameter_class(resolve(generator.function)))
+        print()

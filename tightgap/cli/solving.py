@@ -1,0 +1,97 @@
+"""The commands `solve` and `check`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from tightgap.cli.arguments import (
+    InstanceFile,
+    Parameters,
+    ProblemName,
+    Seed,
+    Settings,
+    pairs,
+    require_distinct,
+)
+from tightgap.core.text import printable
+
+_MOST_LINES = 60
+
+
+def solve(
+    problem: ProblemName,
+    file: InstanceFile,
+    method: Annotated[str, typer.Option(help="See `tightgap methods PROBLEM`.")] = "auto",
+    time_limit: Annotated[float, typer.Option(help="Seconds.")] = 10.0,
+    iterations: Annotated[int | None, typer.Option(help="A limit that repeats exactly.")] = None,
+    gap: Annotated[float, typer.Option(help="Stop at this relative gap; 0.01 is 1%.")] = 0.0,
+    seed: Seed = 1,
+    threads: Annotated[int, typer.Option(help="Cores to use.")] = 1,
+    solver: Annotated[str, typer.Option(help="highs, scip, gurobi or cplex.")] = "highs",
+    settings: Settings = None,
+    parameters: Parameters = None,
+    start: Annotated[
+        Path | None, typer.Option(help="A result whose solution to start from.")
+    ] = None,
+    json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+    output: Annotated[Path | None, typer.Option(help="Save the result as JSON.")] = None,
+    plot: Annotated[Path | None, typer.Option(help="Draw the run: .png, .svg or .pdf.")] = None,
+) -> None:
+    """Find a checked solution and a proven bound."""
+    from tightgap.catalog import api
+    from tightgap.cli.progress import watching
+    from tightgap.core.files import require_writable
+    from tightgap.core.parameters import fill
+    from tightgap.core.result import Result
+    from tightgap.core.run import Options
+
+    given = {"time_limit": time_limit, "iterations": iterations, "gap": gap, "seed": seed}
+    options = fill(Options, given | {"threads": threads, "solver": solver}, "option")
+    require_distinct(file, output, plot)
+    if output:
+        require_writable(output)
+    if plot:
+        from tightgap.core.plots import require_picture_path
+
+        require_picture_path(plot)
+    instance = api.read(problem, file, **pairs(settings))
+    earlier = Result.load(start) if start else None
+    with watching() as watch:
+        result = api.run_method(instance, method, options, pairs(parameters), earlier, watch)
+
+    try:
+        if output:
+            result.save(output)
+        if plot:
+            result.plot(plot, instance)
+    finally:  # The answer is printed even if a file cannot be written.
+        print(result.to_json() if json else result.summary())
+        if result.solution and not json:
+            lines = instance.describe(result.solution)
+            if len(lines) > _MOST_LINES:
+                lines[_MOST_LINES:] = [f"and {len(lines) - _MOST_LINES} more; see --output"]
+            print("", *map(printable, lines), sep="\n")
+    if result.stop == "interrupt":
+        raise typer.Exit(130)
+
+
+def check(
+    problem: ProblemName,
+    file: InstanceFile,
+    result: Annotated[Path, typer.Argument(metavar="RESULT", help="A saved result.")],
+    settings: Settings = None,
+    time_limit: Annotated[float, typer.Option(help="Seconds for recomputing the bound.")] = 600.0,
+) -> None:
+    """Re-evaluate a result's solution and recompute its bound.
+
+    Without --set, the result's own settings complete the instance.
+    """
+    from tightgap.catalog import api, checking
+    from tightgap.core.result import Result
+
+    claimed = Result.load(result)
+    given = pairs(settings) or checking.file_settings(problem, claimed)
+    verdict = checking.check(api.read(problem, file, **given), claimed, time_limit=time_limit)
+    print(verdict.summary())
+    raise typer.Exit(0 if verdict.accepted else 1)

@@ -1,0 +1,1 @@
+"""Searches that find solutions: ours and the published ones."""
