@@ -19,9 +19,11 @@ if TYPE_CHECKING:
     from tightgap.catalog.api import formulate, generate, read, solve
     from tightgap.catalog.checking import check
     from tightgap.core.result import Result
+    from tightgap.instances.dmp import Dmp
     from tightgap.instances.qmkp import Qmkp
 
 __all__ = [
+    "Dmp",
     "InfeasibleError",
     "InputError",
     "Qmkp",
@@ -42,6 +44,7 @@ _HOMES = {
     "catalog.api": ("formulate", "generate", "read", "solve"),
     "catalog.checking": ("check",),
     "core.result": ("Result",),
+    "instances.dmp": ("Dmp",),
     "instances.qmkp": ("Qmkp",),
 }
 

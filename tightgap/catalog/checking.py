@@ -17,6 +17,8 @@ from tightgap.core.text import printable, show_number
 
 BoundCheck = Literal["none", "recomputed", "solver", "unconfirmed", "wrong"]
 
+_REPEATABILITY = 1e-11  # Another machine may add the same numbers in another order.
+
 
 @dataclass(frozen=True)
 class Verdict:
@@ -115,8 +117,11 @@ def _check_bound(
         return "wrong"
 
     rounded = gaps.round_bound(proof.bound, instance.sense, instance.unit)
-    tolerance = 0 if instance.unit and not proof.on_solvers_word else gaps.SOLVER_TOLERANCE
-    if not gaps.beyond(rounded, result.bound, instance.sense, tolerance):
+    # A claim needs to cover the recomputed value either as it is, or rounded to the unit.
+    if not (
+        gaps.beyond(rounded, result.bound, instance.sense, 0)
+        and gaps.beyond(proof.bound, result.bound, instance.sense, _REPEATABILITY)
+    ):
         findings.append(
             f"{claim} is confirmed: {show_number(proof.bound)} recomputed {proof.basis}"
         )

@@ -36,6 +36,7 @@ def solve(
     ] = None,
     json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
     output: Annotated[Path | None, typer.Option(help="Save the result as JSON.")] = None,
+    table: Annotated[Path | None, typer.Option(help="Save the solution as CSV.")] = None,
     plot: Annotated[Path | None, typer.Option(help="Draw the run: .png, .svg or .pdf.")] = None,
 ) -> None:
     """Find a checked solution and a proven bound."""
@@ -48,9 +49,9 @@ def solve(
 
     given = {"time_limit": time_limit, "iterations": iterations, "gap": gap, "seed": seed}
     options = fill(Options, given | {"threads": threads, "solver": solver}, "option")
-    require_distinct(file, output, plot)
-    if output:
-        require_writable(output)
+    require_distinct(file, output, table, plot)
+    for path in filter(None, (output, table)):
+        require_writable(path)
     if plot:
         from tightgap.core.plots import require_picture_path
 
@@ -63,6 +64,8 @@ def solve(
     try:
         if output:
             result.save(output)
+        if table and result.solution:
+            instance.save_solution(result.solution, table)
         if plot:
             result.plot(plot, instance)
     finally:  # The answer is printed even if a file cannot be written.

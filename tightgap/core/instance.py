@@ -7,8 +7,6 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
-from tightgap.core.errors import UnsupportedError
-
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
@@ -44,9 +42,9 @@ class Instance(ABC):
     def save(self, path: Path | str) -> None:
         """Write a file that `read` takes back."""
 
+    @abstractmethod
     def save_solution(self, solution: Solution, path: Path | str) -> None:
         """Write the solution as a CSV table."""
-        raise UnsupportedError(f"{self.problem} solutions have no table form")
 
     @property
     def unit(self) -> float | None:

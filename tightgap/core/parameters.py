@@ -69,6 +69,12 @@ def as_json(parameters: Any) -> dict[str, Any]:
     return {name: list(v) if isinstance(v, tuple) else v for name, v in values.items()}
 
 
+def changed(parameters: Any) -> dict[str, Any]:
+    """Like `as_json`, but only what differs from its default."""
+    defaults = as_json(type(parameters)())
+    return {name: value for name, value in as_json(parameters).items() if value != defaults[name]}
+
+
 def describe(schema: type) -> list[Described]:
     rows = []
     for field in dataclasses.fields(schema):

@@ -1,5 +1,6 @@
 """Reading lines of numbers, with errors that name the line."""
 
+import contextlib
 import re
 from pathlib import Path
 from typing import NamedTuple
@@ -60,6 +61,22 @@ class Lines:
         if len(values) > count:
             raise self.error(f"{what}: expected {count} numbers, found {len(values)} by this line")
         return np.array(values)
+
+    def block(self, rows: int, columns: int, what: str) -> np.ndarray:
+        """The next `rows` lines, each of `columns` numbers."""
+        texts = [line.text for line in self._lines[self._next : self._next + rows]]
+        with contextlib.suppress(ValueError):
+            values = np.loadtxt(texts, comments=None, ndmin=2) if texts else np.empty(0)
+            if values.shape == (rows, columns) and (np.abs(values) <= LARGEST_TOTAL).all():
+                self._next += rows
+                return values
+        return np.array([self.row(columns, what) for _ in range(rows)])  # Slow, but finds the line.
+
+    def require_rows(self, holds: np.ndarray, otherwise: str) -> None:
+        """Of the lines taken last, one for each flag, refuse the first where `holds` is false."""
+        if not holds.all():
+            line = self._lines[self._next - len(holds) + int(holds.argmin())]
+            raise file_error(self.path, line.number, otherwise)
 
     def count(self, what: str, most: int) -> int:
         """The next line, which holds one positive whole number."""

@@ -22,6 +22,7 @@ from tightgap.instances.numbers import (
     frozen,
     index_lists,
 )
+from tightgap.instances.tables import write_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -149,6 +150,10 @@ class Qmkp(Instance):
             "pair_profits": _plain(self.pair_profits),
         }
         files.write_text(path, json.dumps(content) + "\n")
+
+    def save_solution(self, solution: Solution, path: Path | str) -> None:
+        rows = ((item, k) for k, items in enumerate(solution["knapsacks"]) for item in items)
+        write_table(path, ("item", "knapsack"), sorted(rows))
 
     def _content(self) -> Iterable[bytes]:
         arrays = (self.profits, self.pair_profits, self.weights, self.capacities)

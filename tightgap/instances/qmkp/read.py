@@ -12,7 +12,7 @@ import numpy as np
 
 from tightgap.core import files
 from tightgap.core.errors import InputError, file_error
-from tightgap.core.parameters import as_json, parameter
+from tightgap.core.parameters import changed, parameter
 from tightgap.instances.lines import NUMBER, Lines
 from tightgap.instances.numbers import finite_array
 from tightgap.instances.qmkp.generate import standard_capacities
@@ -42,10 +42,9 @@ def read(path: Path, parameters: Settings) -> Qmkp:
         arrays = _from_fields(path, files.parse_json(path, text))
     else:
         arrays = _from_lines(Lines(path, text))
-    settings = {name: value for name, value in as_json(parameters).items() if value is not None}
     try:
         arrays = arrays._replace(capacities=_capacities(arrays, parameters))
-        return Qmkp(*arrays, name=path.stem, settings=settings)
+        return Qmkp(*arrays, name=path.stem, settings=changed(parameters))
     except InputError as error:
         raise file_error(path, None, str(error)) from error
 

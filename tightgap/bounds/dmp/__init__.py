@@ -1,0 +1,1 @@
+"""Closing the gap on the direct marketing problem."""

@@ -1,0 +1,25 @@
+"""The methods of the direct marketing problem."""
+
+from tightgap.catalog.dmp_published import GENERATORS, METHODS
+from tightgap.core.method import Formulation, Problem
+
+_PAPER = "Müller et al."
+
+
+def _formulation(name: str, summary: str, source: str) -> Formulation:
+    build, decode, encode = (f"tightgap.models.dmp:{part}" for part in (name, "decode", "encode"))
+    return Formulation(name, summary, source, build, decode, encode)
+
+
+PROBLEM = Problem(
+    name="dmp",
+    title="direct marketing with cannibalism",
+    read="tightgap.instances.dmp.read:read",
+    generators=GENERATORS,
+    methods=[*METHODS],
+    formulations=[
+        _formulation("standard", "the model (1) to (8)", f"{_PAPER}, section III-A"),
+        _formulation("strong", "the model with x <= y and conflict cliques", "ours"),
+    ],
+    certificates={},
+)

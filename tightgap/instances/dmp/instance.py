@@ -1,0 +1,287 @@
+"""The data of a marketing campaign, and its checker."""
+
+import copy
+from collections.abc import Iterable, Mapping, Sequence
+from fractions import Fraction
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import networkx as nx
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tightgap.core.errors import InfeasibleError, InputError
+from tightgap.core.instance import Instance, Solution
+from tightgap.core.text import printable
+from tightgap.instances.numbers import (
+    LARGEST_TOTAL,
+    decimal_scale,
+    finite_array,
+    frozen,
+    index_lists,
+)
+from tightgap.instances.tables import write_table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MOST_PRODUCTS = 500
+MOST_CELLS = 200_000_000  # Clients times products.
+MOST_DECIMALS = 6
+
+
+class Dmp(Instance):
+    """Choose products, and the clients to offer each, for the most revenue less all costs.
+
+    `costs`, `revenues` and the optional flags `available` have a row for each client and a column
+    for each product. Client i gets at most `limits[i]` offers. A product in the campaign makes at
+    least its quota of offers within its budget, and pays its fixed cost. Revenue must be at least
+    `1 + hurdle` times all costs. Of each pair in `cannibals`, at most one product takes part.
+    """
+
+    problem = "dmp"
+    sense = "max"
+
+    def __init__(
+        self,
+        costs: ArrayLike,
+        revenues: ArrayLike,
+        limits: ArrayLike,
+        quotas: ArrayLike,
+        budgets: ArrayLike,
+        fixed_costs: ArrayLike,
+        *,
+        hurdle: float = 0.0,
+        cannibals: Iterable[Sequence[int]] = (),
+        available: ArrayLike | None = None,
+        client_names: Sequence[str] | None = None,
+        product_names: Sequence[str] | None = None,
+        name: str = "dmp",
+        settings: Mapping[str, Any] | None = None,
+    ) -> None:
+        self.name = name
+        self.settings = dict(settings or {})
+        costs = finite_array(costs, "costs", 2, low=0)
+        self.clients, self.products = shape = costs.shape[0], costs.shape[1]
+        require_size(*shape)
+        revenues = _shaped(finite_array(revenues, "revenues", 2), "revenues", shape)
+        flags = np.ones(shape, dtype=bool) if available is None else np.array(available, dtype=bool)
+        self.available = frozen(_shaped(flags, "available", shape))
+        if not flags.all():
+            costs, revenues = (frozen(np.where(flags, a, 0.0)) for a in (costs, revenues))
+        self.costs, self.revenues = costs, revenues
+        self.limits = _counts(limits, "limits", self.clients)
+        self.quotas = _counts(quotas, "quotas", self.products)
+        self.budgets = _amounts(budgets, "budgets", self.products)
+        self.fixed_costs = _amounts(fixed_costs, "fixed_costs", self.products)
+        self.hurdle = float(finite_array(hurdle, "hurdle", 0, low=0))
+        self.cannibals = _pairs(cannibals, self.products)
+        self.client_names = _names(client_names, "client_names", self.clients)
+        self.product_names = _names(product_names, "product_names", self.products)
+
+        money = (self.costs, self.revenues, self.budgets, self.fixed_costs)
+        scale = decimal_scale(money, MOST_DECIMALS)
+        if scale is None:
+            raise InputError(
+                f"amounts are compared exactly, so they may have {MOST_DECIMALS} decimals; "
+                "round them, or read the file with the setting decimals"
+            )
+        total = sum(np.abs(part).sum() for part in (self.costs, self.revenues, self.fixed_costs))
+        if total * scale > LARGEST_TOTAL:
+            raise InputError("the amounts add up to more than 15 digits; use fewer decimals")
+        self._scale = scale
+
+    def __repr__(self) -> str:
+        return f"<Dmp {self.name!r}: {self.clients} clients, {self.products} products>"
+
+    @property
+    def unit(self) -> float:
+        return 1 / self._scale
+
+    def evaluate(self, solution: Solution) -> float:
+        offers = index_lists(solution, "offers", self.clients, "client")
+        if len(offers) != self.products:
+            raise InfeasibleError([f"{len(offers)} lists of clients for {self.products} products"])
+        violations, received = [], np.zeros(self.clients, dtype=np.int64)
+        revenue = spent = 0
+        for product in (product for product, clients in enumerate(offers) if clients):
+            clients = np.array(offers[product])
+            counts = np.bincount(clients, minlength=self.clients)
+            received += counts
+            cost = self._units(self.costs[clients, product])
+            spent += cost + self._units(self.fixed_costs[product])
+            revenue += self._units(self.revenues[clients, product])
+            rules = {
+                "is offered twice to one client": counts.max() > 1,
+                "is offered where it is not available": not self.available[clients, product].all(),
+                "is under its quota": len(clients) < self.quotas[product],
+                "is over its budget": cost > round(self.budgets[product] * self._scale),
+            }
+            name = self.product_names[product]
+            violations += [f"product {name} {rule}" for rule, broken in rules.items() if broken]
+        for client in np.flatnonzero(received > self.limits)[:100]:
+            violations.append(f"client {self.client_names[client]} gets too many offers")
+        for first, second in self.cannibals:
+            if offers[first] and offers[second]:
+                names = self.product_names[first], self.product_names[second]
+                violations.append("products {} and {} are cannibals".format(*names))
+        if revenue < (1 + Fraction(repr(self.hurdle))) * spent:
+            violations.append("the revenue is under the hurdle rate")
+        if violations:
+            raise InfeasibleError(violations)
+        return revenue - spent if self._scale == 1 else (revenue - spent) / self._scale
+
+    def attributes(self) -> dict[str, Any]:
+        sizes = {"clients": self.clients, "products": self.products}
+        return sizes | {"hurdle": self.hurdle, "cannibal_pairs": len(self.cannibals)}
+
+    def describe(self, solution: Solution) -> list[str]:
+        lines = []
+        for product, clients in enumerate(solution["offers"]):
+            spend, profit = self._spend_and_profit(product, clients)
+            lines.append(
+                f"product {self.product_names[product]}: "
+                + (
+                    f"{len(clients)} offers, spend {spend:.15g} of {self.budgets[product]:.15g}, "
+                    f"fixed cost {self.fixed_costs[product]:.15g}, profit {profit:.15g}"
+                    if clients
+                    else "left out"
+                )
+            )
+        return lines
+
+    def draw(self, axes: "Axes", solution: Solution) -> None:
+        figures = [self._spend_and_profit(*entry) for entry in enumerate(solution["offers"])]
+        spend, profit = np.transpose(figures)
+        place = np.arange(self.products)
+        axes.bar(place - 0.2, self.budgets, 0.4, fill=False, edgecolor="C0", label="budget")
+        axes.bar(place - 0.2, spend, 0.4, color="C0", label="spend")
+        axes.bar(place + 0.2, profit, 0.4, color="C1", label="profit")
+        labels = [printable(str(name))[:16] for name in self.product_names]
+        axes.set_xticks(place, labels, rotation=90, fontsize=7, parse_math=False)
+        axes.set(xlabel="product")
+        axes.legend()
+
+    def save(self, path: Path | str) -> None:
+        from tightgap.instances.dmp.write import write
+
+        write(self, Path(path))
+
+    def save_solution(self, solution: Solution, path: Path | str) -> None:
+        rows = (
+            (str(self.client_names[i]), str(name), self.costs[i, j], self.revenues[i, j])
+            for j, name in enumerate(self.product_names)
+            for i in solution["offers"][j]
+        )
+        write_table(path, ("client", "product", "cost", "revenue"), rows)
+
+    def _content(self) -> Iterable[bytes]:
+        parts = (self.costs, self.revenues, self.limits, self.quotas, self.budgets)
+        for part in (*parts, self.fixed_costs, self.hurdle, self.cannibals):
+            yield np.asarray(part, dtype="<f8").tobytes()
+        yield np.packbits(self.available).tobytes()
+
+    def _units(self, amounts: np.ndarray) -> int:
+        return int(np.rint(amounts * self._scale).astype(np.int64).sum())
+
+    def _spend_and_profit(self, product: int, clients: list[int]) -> tuple[float, float]:
+        spend = self._units(self.costs[clients, product])
+        fixed = self._units(self.fixed_costs[product]) if clients else 0
+        profit = self._units(self.revenues[clients, product]) - spend - fixed
+        return spend / self._scale, profit / self._scale
+
+    @cached_property
+    def _cliques(self) -> list[list[int]]:
+        graph, cover = nx.Graph(self.cannibals), set()
+        for pair in self.cannibals:
+            clique = list(pair)
+            for product in sorted(nx.common_neighbors(graph, *pair)):
+                if all(graph.has_edge(product, member) for member in clique):
+                    clique.append(product)
+            cover.add(tuple(sorted(clique)))
+        return [list(clique) for clique in sorted(cover)]
+
+
+class Amounts(NamedTuple):
+    """Money in whole multiples of the instance's unit, which floating point adds exactly."""
+
+    costs: np.ndarray
+    revenues: np.ndarray
+    budgets: np.ndarray
+    fixed_costs: np.ndarray
+
+
+def whole_amounts(instance: Dmp) -> Amounts:
+    money = (instance.costs, instance.revenues, instance.budgets, instance.fixed_costs)
+    scale = instance._scale
+    return Amounts(*(part if scale == 1 else frozen(np.rint(part * scale)) for part in money))
+
+
+def conflict_cliques(instance: Dmp) -> list[list[int]]:
+    """Maximal sets of mutual cannibals that cover every pair; at most one for each pair."""
+    return instance._cliques
+
+
+def plan(offered: np.ndarray) -> Solution:
+    """The solution of a matrix of flags, with a row for each client."""
+    return {"offers": [np.flatnonzero(column).tolist() for column in offered.T]}
+
+
+def empty_plan(instance: Dmp) -> Solution:
+    return {"offers": [[] for _ in range(instance.products)]}
+
+
+def with_cannibals(instance: Dmp, cannibals: Iterable[Sequence[int]]) -> Dmp:
+    """The same campaign with other cannibal pairs."""
+    twin = copy.copy(instance)
+    twin.cannibals = _pairs(cannibals, instance.products)
+    for cached in ("content_hash", "_cliques"):
+        vars(twin).pop(cached, None)
+    return twin
+
+
+def require_size(clients: int, products: int) -> None:
+    if not (clients >= 1 and 1 <= products <= MOST_PRODUCTS and clients * products <= MOST_CELLS):
+        raise InputError(
+            f"{clients:,} clients and {products:,} products are outside the limits: 1 to "
+            f"{MOST_PRODUCTS} products, and 1 to {MOST_CELLS:,} pairs of a client and a product"
+        )
+
+
+def _shaped(array: np.ndarray, name: str, shape: tuple[int, ...]) -> np.ndarray:
+    if array.shape != shape:
+        raise InputError(f"{name} must have shape {shape}, not {array.shape}")
+    return array
+
+
+def _amounts(values: ArrayLike, name: str, size: int) -> np.ndarray:
+    return _shaped(finite_array(values, name, 1, low=0), name, (size,))
+
+
+def _counts(values: ArrayLike, name: str, size: int) -> np.ndarray:
+    array = _amounts(values, name, size)
+    if (array % 1).any():
+        raise InputError(f"{name} must be whole numbers")
+    return frozen(array.astype(np.int64))
+
+
+def _pairs(cannibals: Iterable[Sequence[int]], products: int) -> list[tuple[int, int]]:
+    pairs = set()
+    for pair in cannibals:
+        if (
+            np.shape(pair) != (2,)
+            or pair[0] == pair[1]
+            or any(p not in range(products) for p in pair)
+        ):
+            raise InputError(f"the cannibals {pair} are not two products from 0 to {products - 1}")
+        pairs.add((int(min(pair)), int(max(pair))))
+    return sorted(pairs)
+
+
+def _names(names: Sequence[str] | None, what: str, size: int) -> Sequence[str | int]:
+    if names is None:
+        return range(size)
+    if len(names) != size or len(set(names)) != size:
+        raise InputError(f"{what} must be {size} different names")
+    return list(map(str, names))

@@ -1,0 +1,188 @@
+"""Tables as people save them: CSV with any usual separator, or xlsx."""
+
+import csv
+import io
+import itertools
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+
+from tightgap.core import files
+from tightgap.core.errors import InputError, file_error, quoted
+from tightgap.core.parameters import parameter
+from tightgap.instances import numerals
+from tightgap.instances.numbers import LARGEST_TOTAL
+
+# For each column, the other headings that it may have.
+Columns = Mapping[str, Sequence[str]]
+Row = tuple[int, list[str]]  # A line number and the cells.
+
+_SEPARATORS = ",;\t|"
+_TITLE_ROWS = 30
+_MARKS = {"point": ".", "comma": ",", "detect": None}
+
+
+@dataclass(frozen=True)
+class TableSettings:
+    decimal_mark: Literal["detect", "point", "comma"] = parameter(
+        "detect", "needed only for tables whose numbers all read both ways, like 1,234"
+    )
+
+
+@dataclass(frozen=True)
+class Table:
+    """The cells of the wanted columns, with the line of each row."""
+
+    path: Path
+    lines: list[int]
+    _cells: dict[str, list[str]]
+    _decimal_mark: str | None
+    _point_is_usual: bool  # Semicolons go with decimal commas, so 1.234 is doubtful there.
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def __contains__(self, column: str) -> bool:
+        return column in self._cells
+
+    def error(self, row: int, cause: str) -> InputError:
+        return file_error(self.path, self.lines[row], cause)
+
+    def texts(self, column: str) -> list[str]:
+        return self._cells[column]
+
+    def index(self, column: str) -> dict[str, int]:
+        """The row of each name in a column whose names are all different."""
+        rows: dict[str, int] = {}
+        for row, name in enumerate(self._cells[column]):
+            if not name:
+                raise self.error(row, f"the {column} is blank")
+            if rows.setdefault(name, row) != row:
+                first = self.lines[rows[name]]
+                raise self.error(row, f"{column} {quoted(name)} is already on line {first}")
+        return rows
+
+    def numbers(self, *columns: str) -> list[np.ndarray]:
+        """These columns as numbers. They share one decimal mark."""
+        spellings = dict.fromkeys(itertools.chain(*(self._cells[column] for column in columns)))
+        try:
+            values = numerals.parse_all(spellings, self._decimal_mark, self._point_is_usual)
+        except numerals.NumeralError as error:
+            column = next(column for column in columns if error.text in self._cells[column])
+            row = self._cells[column].index(error.text)
+            raise self.error(row, f"{column}: {error}") from None
+        arrays = [np.array([values[text] for text in self._cells[column]]) for column in columns]
+        for column, array in zip(columns, arrays, strict=True):
+            self.require(column, np.abs(array) <= LARGEST_TOTAL, f"past {LARGEST_TOTAL:g}")
+        return arrays
+
+    def require(self, column: str, holds: np.ndarray, otherwise: str) -> None:
+        """Refuse the first row where `holds` is false."""
+        if not holds.all():
+            row = int(holds.argmin())
+            raise self.error(row, f"{column}: {quoted(self._cells[column][row])} is {otherwise}")
+
+
+def read_table(
+    path: Path, required: Columns, settings: TableSettings, optional: Columns | None = None
+) -> Table:
+    """Read the named columns. Titles above the header, blank rows and other columns are skipped."""
+    known = {
+        heading(spelling): column
+        for column, others in {**required, **(optional or {})}.items()
+        for spelling in (column, *others)
+    }
+    closest: tuple[int, int, set[str]] = (-1, 1, set())
+    for separator, rows in readings(path):
+        for line, cells in itertools.islice(rows, _TITLE_ROWS):
+            found = [known.get(heading(cell)) for cell in cells]
+            if set(required) <= set(found):
+                lines, columns = _collect(path, line, found, rows)
+                return Table(path, lines, columns, _MARKS[settings.decimal_mark], separator != ";")
+            present = set(required) & set(found)
+            closest = max(closest, (len(present), line, present), key=lambda option: option[0])
+    missing = ", ".join(column for column in required if column not in closest[2])
+    raise file_error(path, closest[1], f"expected a header row, but no column is named {missing}")
+
+
+def heading(text: str) -> str:
+    """A heading without its letter case, spacing, punctuation or a unit in brackets."""
+    return re.sub(r"\(.*?\)|\[.*?\]|[\W_]", "", text).casefold()
+
+
+def readings(path: Path) -> Iterator[tuple[str, Iterator[Row]]]:
+    """Each way to split the file into non-blank rows: by separator, or by worksheet."""
+    data = files.read_bytes(path)
+    if data.startswith(b"PK\x03\x04"):
+        yield from (("", iter(rows)) for rows in _worksheets(path, data))
+        return
+    text = files.decode(path, data)
+    for separator in _SEPARATORS:
+        yield separator, _csv_rows(path, text, separator)
+
+
+def write_table(path: files.PathLike, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    with files.replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as stream:
+        write_csv(stream, header, rows)
+
+
+def write_csv(stream: Any, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    writer = csv.writer(stream, lineterminator="\n")
+    writer.writerows(map(_cell, row) for row in itertools.chain([header], rows))
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, float):
+        return repr(float(value)).removesuffix(".0")
+    if isinstance(value, str):
+        value = value.replace("\r", "\n")  # The writer quotes only its own line end.
+        return "'" + value if value.lstrip().startswith(("=", "+", "-", "@")) else value
+    return value
+
+
+def _collect(
+    path: Path, header_line: int, header: list[str | None], rows: Iterator[Row]
+) -> tuple[list[int], dict[str, list[str]]]:
+    places = {column: place for place, column in enumerate(header) if column}
+    for column in places:
+        if header.count(column) > 1:
+            raise file_error(path, header_line, f"two columns could be the {column}")
+    cells: dict[str, list[str]] = {column: [] for column in places}
+    lines, width = [], len(header)
+    for line, row in rows:
+        if any(cell.strip() for cell in row[width:]):
+            raise file_error(path, line, f"{len(row)} cells, but the header has {width}")
+        row += [""] * (width - len(row))
+        lines.append(line)
+        for column, place in places.items():
+            cells[column].append(row[place].strip())
+    if not lines:
+        raise file_error(path, header_line, "no rows follow the header")
+    return lines, cells
+
+
+def _csv_rows(path: Path, text: str, separator: str) -> Iterator[Row]:
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    try:
+        for cells in reader:
+            if "".join(cells).strip():
+                yield reader.line_num, cells
+    except csv.Error as error:
+        raise file_error(path, reader.line_num, f"not valid CSV: {error}") from error
+
+
+def _worksheets(path: Path, data: bytes) -> list[list[Row]]:
+    import openpyxl
+
+    try:
+        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+        sheets = [list(sheet.iter_rows(values_only=True)) for sheet in book.worksheets]
+    except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise.
+        raise file_error(path, "workbook", f"not a readable xlsx file: {error}") from error
+    texts = ([[numerals.from_cell(value) for value in row] for row in rows] for rows in sheets)
+    return [[(n, row) for n, row in enumerate(rows, 1) if "".join(row).strip()] for rows in texts]
