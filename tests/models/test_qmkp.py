@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import highspy
 import pytest
 from hypothesis import given, settings
@@ -41,3 +43,17 @@ def test_an_exported_model_has_the_same_optimum(tmp_path, suffix):
     highs.readModel(str(path))
     highs.run()
     assert highs.getObjectiveValue() == pytest.approx(optimum(instance))
+
+
+@pytest.mark.parametrize("scale", [1e-7, 1e-9, 1e-14])
+def test_tiny_profits_do_not_vanish_in_the_solvers_tolerances(scale):
+    plain = draw(1, 7, 2)
+    tiny = tg.Qmkp(scale * plain.profits, scale * plain.pair_profits, plain.weights, plain.capacities)
+    best = pytest.approx(scale * optimum(plain), rel=1e-6, abs=0)
+    result = tg.solve(tiny, "mip:mdrlt1")
+    assert (result.objective, result.bound) == (best, best)
+    relaxed = tg.solve(tiny, "lp:drlt1")
+    assert relaxed.bound / scale == pytest.approx(tg.solve(plain, "lp:drlt1").bound)
+    assert not tg.check(tiny, replace(relaxed, bound=relaxed.bound / 2))
+    with pytest.raises(tg.UnsupportedError, match="scale them up"):
+        tg.solve(tiny, "mip:glov")

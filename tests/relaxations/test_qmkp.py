@@ -59,3 +59,12 @@ def test_planes_come_close_to_the_lp():
     assert tg.solve(instance, "planes").bound == pytest.approx(
         tg.solve(instance, "lp:drlt1").bound, rel=0.01
     )
+
+
+def test_a_huge_negative_pair_acts_as_a_conflict():
+    plain = draw(5, 8, 1)
+    pairs = np.triu(plain.pair_profits)
+    pairs[0, 1] = -1e13
+    instance = tg.Qmkp(plain.profits, pairs, plain.weights, plain.capacities)
+    result = tg.solve(instance)
+    assert (result.status, result.objective) == ("optimal", optimum(instance))

@@ -87,7 +87,7 @@ def _status_faults(instance: Instance, result: Result) -> list[str]:
     objective, bound = result.objective, result.bound
     if objective is None:
         supported = ["unknown" if bound is None else "bound_only"]
-    elif bound is not None and gaps.beyond(objective, bound, instance.sense):
+    elif bound is not None and gaps.beyond(objective, bound, instance):
         return [f"the bound {bound} cuts off the result's own solution"]
     elif bound is not None and gaps.meets(objective, bound, instance.unit):
         supported = ["optimal", "feasible"]
@@ -119,8 +119,8 @@ def _check_bound(
     rounded = gaps.round_bound(proof.bound, instance.sense, instance.unit)
     # A claim needs to cover the recomputed value either as it is, or rounded to the unit.
     if not (
-        gaps.beyond(rounded, result.bound, instance.sense, 0)
-        and gaps.beyond(proof.bound, result.bound, instance.sense, _REPEATABILITY)
+        gaps.beyond(rounded, result.bound, instance, 0)
+        and gaps.beyond(proof.bound, result.bound, instance, _REPEATABILITY)
     ):
         findings.append(
             f"{claim} is confirmed: {show_number(proof.bound)} recomputed {proof.basis}"

@@ -2,7 +2,7 @@
 
 import math
 
-from tightgap.core.instance import Sense
+from tightgap.core.instance import Instance, Sense
 
 # Floating-point noise, relative to the value.
 NOISE = 1e-9
@@ -40,6 +40,7 @@ def meets(objective: float, bound: float, unit: float | None) -> bool:
     return abs(bound - objective) <= (unit / 2 if unit else NOISE * abs(objective))
 
 
-def beyond(value: float, limit: float, sense: Sense, tolerance: float = NOISE) -> bool:
+def beyond(value: float, limit: float, instance: Instance, tolerance: float = NOISE) -> bool:
     """Whether `value` is a better objective than `limit` by more than the relative tolerance."""
-    return sign(sense) * (value - limit) > tolerance * max(abs(value), abs(limit), 1.0)
+    size = max(abs(value), abs(limit), instance.magnitude)
+    return sign(instance.sense) * (value - limit) > tolerance * size

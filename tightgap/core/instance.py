@@ -51,6 +51,11 @@ class Instance(ABC):
         """A number of which every objective value is a multiple, if one is known."""
         return None
 
+    @property
+    def magnitude(self) -> float:
+        """The size of a small objective, to which tolerances near zero are relative."""
+        return self.unit or 1.0
+
     @abstractmethod
     def _content(self) -> Iterable[bytes]:
         """The data that decides the answers, in a form that is the same on every machine."""

@@ -129,7 +129,7 @@ class Run:
 
     def _record(self) -> None:
         if self.objective is not None and self._bound is not None:
-            if gaps.beyond(self.objective, self._bound, self.instance.sense, gaps.SOLVER_TOLERANCE):
+            if gaps.beyond(self.objective, self._bound, self.instance, gaps.SOLVER_TOLERANCE):
                 raise SolverError(
                     f"the bound {self._bound} cuts off a checked solution worth {self.objective}, "
                     "so no result is reported; please report this instance"

@@ -16,7 +16,7 @@ def finite_array(values: Any, name: str, dimensions: int, low: float = -np.inf) 
     kind = ("a number", "a list of numbers", "a matrix of numbers")[dimensions]
     try:
         given = np.asarray(values)
-        if given.dtype.kind not in "iufO" or given.ndim != dimensions:
+        if given.dtype.kind not in "iufO" or given.ndim != dimensions or _has_flags(values):
             raise TypeError
         array = np.add(given.astype(np.float64), 0.0, order="C")  # -0.0 would hash differently.
     except (TypeError, ValueError, OverflowError):
@@ -27,6 +27,14 @@ def finite_array(values: Any, name: str, dimensions: int, low: float = -np.inf) 
         need = f"at least {low:g}" if array[where] < low else f"finite and within {LARGEST_TOTAL:g}"
         raise InputError(f"{name}{list(where) or ''} is {array[where]:g}; it must be {need}")
     return frozen(np.asarray(array))
+
+
+def _has_flags(values: Any) -> bool:
+    """NumPy would read a stray `true` among numbers as 1."""
+    if not isinstance(values, list):
+        return False
+    kinds = set(map(type, values))
+    return bool in kinds or (list in kinds and any(map(_has_flags, values)))
 
 
 def frozen(array: np.ndarray) -> np.ndarray:

@@ -50,6 +50,8 @@ def fgw(instance: Qmkp, parameters: ModelParameters) -> pyo.ConcreteModel:
 
 def glov(instance: Qmkp, parameters: ModelParameters) -> pyo.ConcreteModel:
     """Glover's linearisation (3.20) to (3.22): z[i, k] is what x[i, k] earns with later items."""
+    if instance.magnitude < 0.01:  # This model has profits in its rows, which are not rescaled.
+        raise UnsupportedError("glov needs profits above a solver's tolerances; scale them up")
     model = assignment_core(instance, parameters)
     later = np.triu(instance.pair_profits)
     least = (instance.profits + np.minimum(later, 0).sum(axis=1)).tolist()

@@ -113,6 +113,10 @@ class Qmkp(Instance):
             return None
         return 1 / scale
 
+    @cached_property
+    def magnitude(self) -> float:
+        return float(max(self.profits.max(), self.pair_profits.max(), 0)) or 1.0
+
     def attributes(self) -> dict[str, Any]:
         pairs = max(self.items * (self.items - 1), 1)
         density = round(100 * np.count_nonzero(self.pair_profits) / pairs)

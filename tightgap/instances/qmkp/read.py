@@ -116,9 +116,9 @@ def _from_lines(lines: Lines) -> _Arrays:
         if lines.row(1, "the 0 that follows the profits")[0] != 0:
             raise lines.error("expected the 0 that follows the profits")
         weights, capacities = _tail(lines, items)
-    if _is_numeric(lines.words()):
-        lines.take("the end")
-        raise lines.error(f"more numbers follow than an instance of {items} items has")
+    while lines:  # Comments may follow, but no more data.
+        if _is_numeric(lines.take("the end").split()):
+            raise lines.error(f"more numbers follow than an instance of {items} items has")
     return _Arrays(profits, pairs, weights, capacities)
 
 
@@ -133,7 +133,8 @@ def _profits(lines: Lines, items: int) -> tuple[np.ndarray, np.ndarray]:
 def _tail(lines: Lines, items: int) -> tuple[np.ndarray, np.ndarray]:
     """After the 0: a capacity and the weights; or m, m capacities, the weights and a time limit."""
     first = lines.row(1, "the capacity", low=0)
-    if len(lines.words()) == first[0] and len(lines.words(1)) == items:
+    # A short line of exactly that many numbers is no line of weights, even if the file is cut.
+    if len(lines.words()) == first[0] and (first[0] != items or len(lines.words(1)) == items):
         capacities = lines.row(None, "the capacities", low=0)
         weights = lines.row(items, "the weights", low=0)
         if len(lines.words()) == 1:

@@ -49,6 +49,7 @@ def solve_job(
     matrix = as_matrix(source)
     matrix = matrix.relaxed() if relax else matrix
     _require_solvable(matrix, solver)
+    matrix, factor = matrix.magnified()
 
     def run(model: Matrix, listener: _Listener, point: np.ndarray | None = None) -> Answer:
         seconds = max(deadline - time.monotonic(), 0.0)
@@ -59,14 +60,15 @@ def solve_job(
     # We complete a partial start ourselves: a solver that does so reports the bounds of that
     # restricted problem as if they were the model's.
     point = None if start is None else run(matrix.fixed(start), _Listener(channel, None)).point
-    answer = run(matrix, _Listener(channel, matrix), point)
+    answer = run(matrix, _Listener(channel, matrix, factor), point)
 
     values = None if answer.point is None else matrix.values(answer.point)
     if answer.ending in ("infeasible", "unbounded"):
         return Outcome(answer.ending, nodes=answer.nodes)
     if answer.duals is not None and np.isfinite(answer.duals).all():
-        return Outcome(answer.ending, values, matrix.dual_bound(answer.duals), answer.duals)
-    return Outcome(answer.ending, values, _finite(answer.bound), nodes=answer.nodes)
+        bound = matrix.dual_bound(answer.duals) / factor
+        return Outcome(answer.ending, values, bound, answer.duals / factor)
+    return Outcome(answer.ending, values, _unscaled(answer.bound, factor), nodes=answer.nodes)
 
 
 def as_matrix(source: Source) -> Matrix:
@@ -102,15 +104,15 @@ def _backend(solver: Solver) -> Any:
     return importlib.import_module(f"{__package__}.{solver.name}")
 
 
-def _finite(bound: float | None) -> float | None:
-    return bound if bound is not None and abs(bound) < _NO_BOUND else None
+def _unscaled(bound: float | None, factor: float) -> float | None:
+    return bound / factor if bound is not None and abs(bound) < _NO_BOUND else None
 
 
 class _Listener:
     """Passes progress to the parent; with no matrix it only passes cancellation the other way."""
 
-    def __init__(self, channel: Channel, matrix: Matrix | None) -> None:
-        self._channel, self._matrix = channel, matrix
+    def __init__(self, channel: Channel, matrix: Matrix | None, factor: float = 1.0) -> None:
+        self._channel, self._matrix, self._factor = channel, matrix, factor
         self._last_report = 0.0
 
     @property
@@ -125,4 +127,4 @@ class _Listener:
         now = time.monotonic()
         if self._matrix is not None and now - self._last_report > _SECONDS_BETWEEN_BOUNDS:
             self._last_report = now
-            self._channel.report(Outcome(bound=_finite(bound), nodes=nodes))
+            self._channel.report(Outcome(bound=_unscaled(bound, self._factor), nodes=nodes))

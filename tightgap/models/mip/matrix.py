@@ -34,6 +34,17 @@ class Matrix:
     def relaxed(self) -> "Matrix":
         return replace(self, integer=np.zeros_like(self.integer))
 
+    def magnified(self) -> tuple["Matrix", float]:
+        """With a tiny objective scaled up, clear of a solver's absolute tolerances; the factor."""
+        parts = [self.cost] if self.quadratic is None else [self.cost, self.quadratic.data]
+        largest = max(np.abs(part).max(initial=0) for part in parts)
+        if not 0 < largest < 1:
+            return self, 1.0
+        factor = 2.0 ** min(math.ceil(math.log2(100 / largest)), 1000)
+        quadratic = None if self.quadratic is None else factor * self.quadratic
+        scaled = replace(self, cost=factor * self.cost, offset=factor * self.offset)
+        return replace(scaled, quadratic=quadratic), factor
+
     def fixed(self, values: Values) -> "Matrix":
         """The same model with the named components held at `values`."""
         lower, upper = self.lower.copy(), self.upper.copy()
@@ -73,11 +84,12 @@ class Matrix:
 
 
 def binary_program(
-    cost: np.ndarray, rows: Any, row_lower: np.ndarray, row_upper: np.ndarray
+    cost: np.ndarray, rows: Any, row_lower: np.ndarray, row_upper: np.ndarray, offset: float = 0.0
 ) -> Matrix:
     """Maximise over binary variables."""
     size = len(cost)
     bounds = np.zeros(size), np.ones(size)
     limits = np.asarray(row_lower, dtype=float), np.asarray(row_upper, dtype=float)
     rows = sparse.csr_array(rows, dtype=float)
-    return Matrix("max", np.asarray(cost, dtype=float), rows, *limits, *bounds, np.ones(size, bool))
+    cost, integer = np.asarray(cost, dtype=float), np.ones(size, dtype=bool)
+    return Matrix("max", cost, rows, *limits, *bounds, integer, float(offset))

@@ -101,4 +101,5 @@ def _open_bound(tree: kernels.Tree) -> float:
 
 
 def _margin(problem: Qkp) -> float:
-    return _ROUNDING * float(np.abs(problem.profits).sum() + np.abs(problem.pairs).sum())
+    """Losses larger than all the gains occur only in packings that no bound needs to cover."""
+    return _ROUNDING * float(problem.profits.clip(0).sum() + problem.pairs.clip(0).sum())
