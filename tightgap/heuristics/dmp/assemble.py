@@ -29,6 +29,11 @@ class Breeding(NamedTuple):
     most_flips: int
 
 
+@kernel
+def _nonzero(values: np.ndarray) -> np.ndarray:
+    return np.flatnonzero(values)
+
+
 @inner
 def _clears(data: Data, plan: Plan, profit: float, spent: float) -> bool:
     """Whether the plan meets the hurdle after this change. Rounding never errs towards yes."""
@@ -78,7 +83,7 @@ def _has_rival(data: Data, plan: Plan, product: int) -> bool:
 @kernel
 def fill(data: Data, plan: Plan) -> None:
     """Add every profitable offer that the campaign's products can still make."""
-    for product in np.flatnonzero(plan.counts):
+    for product in _nonzero(plan.counts):
         for client in data.by_return[product, : data.sizes[product]]:
             _add_if_profitable(data, plan, product, client)
 
@@ -162,8 +167,8 @@ def _set_by_cost(data: Data, plan: Plan, product: int) -> tuple[np.ndarray, floa
 def _open_best(
     data: Data, plan: Plan, recipe: Recipe, by_cost: bool, rng: np.random.Generator
 ) -> bool:
-    best, best_score, best_clients = -1, 0.0, np.empty(0, dtype=np.int32)
-    for product in np.flatnonzero(recipe.weights):
+    best, best_score, best_clients = -1, 0.0, data.by_cost[0, :0]
+    for product in _nonzero(recipe.weights):
         if plan.counts[product] > 0 or _has_rival(data, plan, product):
             continue
         if by_cost:
@@ -254,7 +259,7 @@ def _cross(
         favoured[product] = blocking and dominant[product].any()
     _make_feasible(data, child, favoured)
     either = dominant | other
-    for product in np.flatnonzero(child.counts):
+    for product in _nonzero(child.counts):
         for client in order:
             if _carries(either, product, client):
                 _add_if_profitable(data, child, product, client)
@@ -298,11 +303,9 @@ def breed(
         fitter, weaker = breeding.parents[place, 0], breeding.parents[place, 1]
         if old.profits[fitter] < old.profits[weaker]:
             fitter, weaker = weaker, fitter
-        child = _cross(data, old.genes[fitter], old.genes[weaker], breeding.order, np.bool_(False))
+        child = _cross(data, old.genes[fitter], old.genes[weaker], breeding.order, False)
         if child.totals[PROFIT] < breeding.elite and data.rivals.any():
-            twin = _cross(
-                data, old.genes[weaker], old.genes[fitter], breeding.order, np.bool_(True)
-            )
+            twin = _cross(data, old.genes[weaker], old.genes[fitter], breeding.order, True)
             if twin.totals[PROFIT] > child.totals[PROFIT]:
                 child = twin
         if child.totals[PROFIT] < breeding.elite and rng.random() < breeding.mutation_rate:

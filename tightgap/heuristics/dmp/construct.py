@@ -31,7 +31,7 @@ class Randomness:
 
 @dataclass(frozen=True)
 class RandomParameters(Randomness):
-    variant: Literal["quota", "budget"] = parameter("quota", "what ends a product's first set")  # noqa: RUF009
+    variant: Literal["quota", "budget"] = parameter("quota", "what ends a product's first set")
 
 
 def greedy(instance: Dmp, run: Run) -> None:

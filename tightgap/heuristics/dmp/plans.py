@@ -105,7 +105,8 @@ def begin(instance: Dmp, run: Run) -> Data:
 
 
 def report(run: Run, found: Plan) -> None:
-    if run.improves(found.totals[PROFIT] / round(1 / run.instance.unit)):
+    scale = round(1 / (run.instance.unit or 1))
+    if run.improves(found.totals[PROFIT] / scale):
         run.offer(solution_of(found))
 
 
