@@ -48,7 +48,9 @@ def test_an_exported_model_has_the_same_optimum(tmp_path, suffix):
 @pytest.mark.parametrize("scale", [1e-7, 1e-9, 1e-14])
 def test_tiny_profits_do_not_vanish_in_the_solvers_tolerances(scale):
     plain = draw(1, 7, 2)
-    tiny = tg.Qmkp(scale * plain.profits, scale * plain.pair_profits, plain.weights, plain.capacities)
+    tiny = tg.Qmkp(
+        scale * plain.profits, scale * plain.pair_profits, plain.weights, plain.capacities
+    )
     best = pytest.approx(scale * optimum(plain), rel=1e-6, abs=0)
     result = tg.solve(tiny, "mip:mdrlt1")
     assert (result.objective, result.bound) == (best, best)
