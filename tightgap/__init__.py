@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from tightgap.catalog.api import formulate, generate, read, solve
     from tightgap.catalog.checking import check
     from tightgap.core.result import Result
+    from tightgap.experiments.runner import run
+    from tightgap.experiments.store import Store
     from tightgap.instances.dmp import Dmp
     from tightgap.instances.qmkp import Qmkp
 
@@ -29,6 +31,7 @@ __all__ = [
     "Qmkp",
     "Result",
     "SolverError",
+    "Store",
     "TightgapError",
     "UnsupportedError",
     "__version__",
@@ -36,6 +39,7 @@ __all__ = [
     "formulate",
     "generate",
     "read",
+    "run",
     "solve",
 ]
 
@@ -44,6 +48,8 @@ _HOMES = {
     "catalog.api": ("formulate", "generate", "read", "solve"),
     "catalog.checking": ("check",),
     "core.result": ("Result",),
+    "experiments.runner": ("run",),
+    "experiments.store": ("Store",),
     "instances.dmp": ("Dmp",),
     "instances.qmkp": ("Qmkp",),
 }

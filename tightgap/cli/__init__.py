@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from tightgap.cli import instances, solving
+from tightgap.cli import experiments, instances, solving
 from tightgap.core.errors import InputError, TightgapError
 from tightgap.core.text import printable
 from tightgap.core.version import VERSION
@@ -17,6 +17,7 @@ for _command in (
     instances.generate,
     instances.export,
     instances.methods,
+    experiments.run,
 ):
     app.command()(_command)
 

@@ -5,6 +5,7 @@ the parent's main module, so notebooks and scripts without a main guard work. It
 its input closes, so it never outlives its parent.
 """
 
+import atexit
 import contextlib
 import json
 import os
@@ -108,6 +109,32 @@ class Worker:
         code = self._process.wait()
         cause = f"was killed by signal {-code}" if code < 0 else f"exited with code {code}"
         self._inbox.put(Message("died", SolverError(f"the worker process {cause}")))
+
+
+class WorkerPool:
+    """Workers that are kept for the next job, since starting one takes a good part of a second."""
+
+    def __init__(self) -> None:
+        self._idle: queue.LifoQueue[Worker] = queue.LifoQueue()
+        atexit.register(self.dismiss)
+
+    def take(self) -> Worker:
+        with contextlib.suppress(queue.Empty):
+            while not (worker := self._idle.get_nowait()).alive:
+                worker.kill()
+            return worker
+        return Worker()
+
+    def give_back(self, worker: Worker, reusable: bool) -> None:
+        if reusable:
+            self._idle.put(worker)
+        else:
+            worker.kill()
+
+    def dismiss(self) -> None:
+        with contextlib.suppress(queue.Empty):
+            while True:
+                self._idle.get_nowait().kill()
 
 
 def serve() -> None:

@@ -5,9 +5,7 @@ both happen in a worker process that streams its progress out and is killed if i
 The worker is kept for the next solve.
 """
 
-import atexit
 import importlib.util
-import threading
 import time
 from collections.abc import Callable
 from dataclasses import replace
@@ -17,7 +15,7 @@ from tightgap.core.budget import Budget
 from tightgap.core.errors import UnsupportedError
 from tightgap.core.method import pick
 from tightgap.core.run import Options
-from tightgap.core.worker import Worker
+from tightgap.core.worker import WorkerPool
 from tightgap.models.mip import job
 from tightgap.models.mip.backend import SOLVERS, Request, Solver
 from tightgap.models.mip.job import Outcome, Source
@@ -25,8 +23,7 @@ from tightgap.models.mip.matrix import Values
 
 _GRACE_SECONDS = 0.6
 _POLL_SECONDS = 0.02
-_idle: list[Worker] = []
-_idle_lock = threading.Lock()
+_POOL = WorkerPool()
 
 
 @cache
@@ -76,7 +73,7 @@ def _supervise(
     task: Callable[..., Outcome | None],
     *arguments: object,
 ) -> Outcome:
-    worker, known, kill_at, reusable = _take_worker(), Outcome(), None, False
+    worker, known, kill_at, reusable = _POOL.take(), Outcome(), None, False
     try:
         worker.submit(task, *arguments)
         while not reusable and (kill_at is None or time.monotonic() < kill_at):
@@ -94,10 +91,7 @@ def _supervise(
                     on_progress(message.content)
         return known
     finally:
-        if reusable:
-            _idle.append(worker)
-        else:
-            worker.kill()
+        _POOL.give_back(worker, reusable)
 
 
 def _merged(known: Outcome, news: Outcome) -> Outcome:
@@ -109,17 +103,3 @@ def _merged(known: Outcome, news: Outcome) -> Outcome:
         bound=known.bound if news.bound is None else news.bound,
         nodes=max(known.nodes, news.nodes),
     )
-
-
-def _take_worker() -> Worker:
-    with _idle_lock:
-        while _idle:
-            if (worker := _idle.pop()).alive:
-                return worker
-    return Worker()
-
-
-@atexit.register
-def _dismiss_workers() -> None:
-    while _idle:
-        _idle.pop().kill()

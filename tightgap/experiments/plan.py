@@ -1,0 +1,249 @@
+"""A plan, and the runs that it stands for. All of it is checked before anything runs."""
+
+import glob
+import hashlib
+import itertools
+import json
+import re
+import tomllib
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, fields, replace
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any
+
+from tightgap.catalog import api
+from tightgap.catalog.registry import find_entry, find_problem
+from tightgap.core import files
+from tightgap.core.errors import InputError, file_error, quoted, unknown_name
+from tightgap.core.instance import Instance
+from tightgap.core.method import Problem
+from tightgap.core.parameters import as_json, changed, fill, parameter
+from tightgap.core.run import Options
+from tightgap.models.mip.driver import find_solver
+from tightgap.models.mip.job import refuse_quadratic
+
+FORMAT = 1
+MOST_RUNS = 1_000_000
+
+
+@dataclass(frozen=True)
+class Limits(Options):
+    memory_limit: float | None = parameter(None, "megabytes for a run and its solver", 1)
+    patience: float = parameter(30.0, "seconds past the promised time before a run is a hang", 0)
+
+    def options(self) -> Options:
+        return Options(**{field.name: getattr(self, field.name) for field in fields(Options)})
+
+    def identity(self) -> dict[str, Any]:
+        """The limits that make two runs different."""
+        return {name: v for name, v in as_json(self).items() if name not in ("seed", "patience")}
+
+
+_LIMIT_KEYS = tuple(field.name for field in fields(Limits) if field.name != "seed")
+_METHOD_KEYS = ("name", "label", "param", "seeds", *_LIMIT_KEYS)
+_PLAN_KEYS = (
+    *("format", "problem", "instances", "set", "generate", "name_pattern"),
+    *("methods", "seeds", "store", *_LIMIT_KEYS),
+)
+
+
+@dataclass(frozen=True)
+class Subject:
+    """An instance of the plan. It is loaded again when its turn comes, to spare memory."""
+
+    load: Callable[[], Instance]
+    problem: str
+    sense: str
+    name: str
+    settings: dict[str, Any]
+    attributes: dict[str, Any]
+    content_hash: str
+
+
+@dataclass(frozen=True)
+class Treatment:
+    """A method with its parameters, seed and limits."""
+
+    method: str
+    label: str
+    parameters: dict[str, Any]  # Only those that differ from the defaults.
+    limits: Limits
+    random: bool
+
+    @property
+    def seed(self) -> int | None:
+        return self.limits.seed if self.random else None
+
+    @cached_property
+    def identity(self) -> str:
+        parts = [self.method, self.parameters, self.seed, self.limits.identity()]
+        return json.dumps(parts, sort_keys=True)
+
+
+@dataclass(frozen=True)
+class Task:
+    subject: Subject
+    treatment: Treatment
+
+    @cached_property
+    def key(self) -> str:
+        identity = self.subject.content_hash + self.treatment.identity
+        return hashlib.sha256(identity.encode()).hexdigest()
+
+
+@dataclass(frozen=True)
+class Plan:
+    tasks: list[Task]
+    store: Path
+
+
+def load_plan(source: files.PathLike | Mapping[str, Any]) -> Plan:
+    """From a TOML file, with paths relative to it; or from the same keys in a mapping."""
+    if isinstance(source, Mapping):
+        return build_plan(source, Path())
+    path = Path(source)
+    try:
+        content = tomllib.loads(files.read_text(path))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise file_error(path, None, f"not valid TOML: {error}") from error
+    files.require_format(path, content.get("format", FORMAT), FORMAT)
+    try:
+        return build_plan({"store": f"{path.stem}.sqlite"} | content, path.parent)
+    except InputError as error:
+        raise file_error(path, None, str(error)) from error
+
+
+def build_plan(content: Mapping[str, Any], folder: Path) -> Plan:
+    _require_known(content, _PLAN_KEYS, "plan key")
+    for key in ("problem", "methods", "store"):
+        if not content.get(key):
+            raise InputError(f"the plan needs the key {key!r}")
+    problem = find_problem(content["problem"])
+    shared = {key: content[key] for key in ("seeds", *_LIMIT_KEYS) if key in content}
+    treatments = [t for m in _listed(content["methods"]) for t in _treatments(problem, m, shared)]
+    loaders = list(_loaders(problem, content, folder))
+    if not loaders:
+        raise InputError("the plan needs 'instances' or 'generate'")
+    if len(loaders) * len(treatments) > MOST_RUNS:
+        raise InputError(f"the plan has more than {MOST_RUNS:,} runs; split it")
+    pattern = _name_pattern(content.get("name_pattern", ""))
+    tasks: dict[str, Task] = {}
+    for subject in (_subject(load, pattern) for load in loaders):
+        for task in (Task(subject, treatment) for treatment in treatments):
+            tasks.setdefault(task.key, task)
+    return Plan(list(tasks.values()), folder / _path_text(content["store"], "store"))
+
+
+def describe_choices(name: str, choices: Mapping[str, Any]) -> str:
+    """`search population=8`: a name with what sets it apart."""
+    shown = (",".join(map(str, v)) if isinstance(v, list) else v for v in choices.values())
+    return " ".join([name, *(f"{key}={value}" for key, value in zip(choices, shown, strict=True))])
+
+
+def _treatments(problem: Problem, listed: Any, shared: dict[str, Any]) -> Iterator[Treatment]:
+    given = shared | ({"name": listed} if isinstance(listed, str) else _table(listed, "a method"))
+    _require_known(given, _METHOD_KEYS, "key of a method")
+    entry = find_entry(problem, given.get("name", ""))
+    limit_grid = _grid({key: given[key] for key in _LIMIT_KEYS if key in given})
+    parameter_grid = _grid(_table(given.get("param", {}), "param"))
+    seeds = [fill(Options, {"seed": seed}, "key").seed for seed in _listed(given.get("seeds", 1))]
+    if not seeds:
+        raise InputError("seeds is an empty list")
+    for limit_values, values in itertools.product(limit_grid, parameter_grid):
+        limits = fill(Limits, limit_values, "limit")
+        solver = find_solver(limits.solver)
+        if entry.formulation and not entry.formulation.linear:
+            refuse_quadratic(solver)
+        parameters = changed(fill(entry.schema, values, f"{entry.name} parameter"))
+        label = describe_choices(entry.name, parameters)
+        if "label" in given:
+            label = describe_choices(str(given["label"]), values if parameter_grid[1:] else {})
+        for seed in seeds if entry.method.random else [Options.seed]:
+            yield Treatment(
+                entry.name, label, parameters, replace(limits, seed=seed), entry.method.random
+            )
+
+
+def _loaders(
+    problem: Problem, content: Mapping[str, Any], folder: Path
+) -> Iterator[Callable[[], Instance]]:
+    settings_grid = _grid(_table(content.get("set", {}), "set"))
+    for listed in _listed(content.get("instances", [])):
+        if isinstance(listed, Instance):
+            if listed.problem != problem.name:
+                raise InputError(f"{listed.name} is no instance of {problem.name}")
+            yield partial(lambda instance: instance, listed)
+            continue
+        for path, settings in itertools.product(_matches(listed, folder), settings_grid):
+            yield partial(api.read, problem.name, path, **settings)
+    for listed in _listed(content.get("generate", [])):
+        for common, own in itertools.product(settings_grid, _grid(_table(listed, "generate"))):
+            settings = common | own
+            yield partial(api.generate, problem.name, settings.pop("generator", None), **settings)
+
+
+def _matches(listed: Any, folder: Path) -> list[Path]:
+    pattern = _path_text(listed, "instances")
+    if (folder / pattern).exists():  # A name may hold brackets.
+        return [folder / pattern]
+    found = sorted(glob.glob(pattern, root_dir=folder, recursive=True))  # noqa: PTH207
+    if not found:
+        raise InputError(f"no file matches {pattern!r} in {folder}")
+    return [folder / name for name in found]
+
+
+def _subject(load: Callable[[], Instance], pattern: re.Pattern[str]) -> Subject:
+    instance = load()
+    match = pattern.search(instance.name)
+    named = {
+        key: _number_or_text(text) for key, text in (match.groupdict() if match else {}).items()
+    }
+    settings = dict(instance.settings)
+    attributes = instance.attributes() | settings | named
+    identity = instance.problem, instance.sense, instance.name
+    return Subject(load, *identity, settings, attributes, instance.content_hash)
+
+
+def _name_pattern(text: Any) -> re.Pattern[str]:
+    try:
+        return re.compile(text)
+    except (re.error, TypeError) as error:
+        raise InputError(f"name_pattern is no regular expression: {error}") from error
+
+
+def _number_or_text(text: str | None) -> int | str | None:
+    return int(text) if text and text.isdecimal() else text
+
+
+def _grid(axes: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """Every combination. A list is an axis; a value that is itself a list goes inside one."""
+    size = 1
+    for key, values in axes.items():
+        size *= len(_listed(values))
+        if not 0 < size <= MOST_RUNS:
+            raise InputError(f"{key} is an empty list" if not size else "a grid is too large")
+    combinations = itertools.product(*map(_listed, axes.values()))
+    return [dict(zip(axes, combination, strict=True)) for combination in combinations]
+
+
+def _listed(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, list | tuple | range) else [value]
+
+
+def _table(value: Any, what: str) -> dict[str, Any]:
+    if not isinstance(value, Mapping):
+        raise InputError(f"{what} must be a table such as {{ key = value }}, not {quoted(value)}")
+    return dict(value)
+
+
+def _path_text(value: Any, key: str) -> str:
+    if not isinstance(value, str | Path) or "\0" in str(value):
+        raise InputError(f"{key} must name files, not {quoted(value)}")
+    return str(value)
+
+
+def _require_known(table: Mapping[str, Any], known: tuple[str, ...], kind: str) -> None:
+    for key in table:
+        if key not in known:
+            raise unknown_name(kind, key, known)
