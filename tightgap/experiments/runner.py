@@ -105,12 +105,11 @@ def _outcome(future: "Future[Finished]") -> Finished:
 @contextmanager
 def _this_machine(jobs: int) -> Iterator[Venue]:
     abandoned = threading.Event()
+    watched: Callable[..., Finished] = partial(supervise, abandoned=abandoned)
     try:
         with ThreadPoolExecutor(jobs) as threads:
             try:
-                yield Venue(
-                    partial(threads.submit, supervise, abandoned=abandoned), lambda: jobs + 1
-                )
+                yield Venue(partial(threads.submit, watched), lambda: jobs + 1)
             finally:
                 abandoned.set()
                 threads.shutdown(cancel_futures=True)
