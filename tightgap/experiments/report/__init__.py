@@ -1,0 +1,1 @@
+"""Tables, statistics and plots of a store. See docs/reports.md."""
