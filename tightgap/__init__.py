@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from tightgap.catalog.api import formulate, generate, read, solve
     from tightgap.catalog.checking import check
     from tightgap.core.result import Result
+    from tightgap.experiments.report.api import report
     from tightgap.experiments.runner import run
     from tightgap.experiments.store import Store
     from tightgap.instances.dmp import Dmp
@@ -39,6 +40,7 @@ __all__ = [
     "formulate",
     "generate",
     "read",
+    "report",
     "run",
     "solve",
 ]
@@ -48,6 +50,7 @@ _HOMES = {
     "catalog.api": ("formulate", "generate", "read", "solve"),
     "catalog.checking": ("check",),
     "core.result": ("Result",),
+    "experiments.report.api": ("report",),
     "experiments.runner": ("run",),
     "experiments.store": ("Store",),
     "instances.dmp": ("Dmp",),

@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from tightgap.cli import experiments, instances, solving
+from tightgap.cli import experiments, instances, report, solving
 from tightgap.core.errors import InputError, TightgapError
 from tightgap.core.text import printable
 from tightgap.core.version import VERSION
@@ -18,6 +18,7 @@ for _command in (
     instances.export,
     instances.methods,
     experiments.run,
+    report.report,
 ):
     app.command()(_command)
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from tightgap.cli.report import report as report_command
 from tightgap.core.text import printable
 
 if TYPE_CHECKING:
@@ -25,16 +26,25 @@ def run(
     scheduler: Scheduler = None,
     store: Annotated[Path | None, typer.Option(help="In place of the plan's store.")] = None,
     retry_failed: Annotated[bool, typer.Option("--retry-failed", help="Redo failures.")] = False,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Then write the report, such as a .html.")
+    ] = None,
 ) -> None:
     """Do the runs of a plan that its store still lacks."""
     from tightgap.experiments import runner
 
     loaded = runner.plan_with_store(plan, store)
+    if report is not None:
+        from tightgap.experiments.report.api import require_output
+
+        require_output(report, None, loaded.store, plan)
     tasks = runner.missing_tasks(loaded, retry_failed)
     if dry_run:
         list_runs(loaded, tasks, jobs)
-    else:
-        run_with_progress(loaded, tasks, jobs, scheduler)
+        return
+    run_with_progress(loaded, tasks, jobs, scheduler)
+    if report is not None:
+        report_command(loaded.store, output=report)
 
 
 def list_runs(plan: "Plan", tasks: Sequence["Task"], jobs: int | None) -> None:

@@ -1,0 +1,63 @@
+"""The command `report`."""
+
+import io
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from tightgap.core.text import printable
+
+By = Annotated[
+    list[str] | None,
+    typer.Option(metavar="ATTRIBUTE", help="Group by this, such as items or case. Repeatable."),
+]
+GapFormula = Annotated[
+    str, typer.Option(metavar="NAME", help="What gaps divide by: solution, best or bound.")
+]
+Reference = Annotated[
+    Path | None, typer.Option(metavar="CSV", help="Known solutions and bounds of the instances.")
+]
+Format = Annotated[
+    str | None, typer.Option(metavar="NAME", help="terminal, markdown, csv, latex or html.")
+]
+Output = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Write here, in the format of the suffix.")
+]
+Plots = Annotated[Path | None, typer.Option(metavar="DIR", help="Save the plots here as PDF.")]
+
+
+def report(
+    store: Annotated[Path, typer.Argument(metavar="STORE", help="The file that `run` wrote.")],
+    by: By = None,
+    gap_formula: GapFormula = "solution",
+    reference: Reference = None,
+    runs: Annotated[bool, typer.Option("--runs", help="Only a row for each run.")] = False,
+    format: Format = None,
+    output: Output = None,
+    plots: Plots = None,
+) -> None:
+    """Compare the methods in a store. Exits with 1 if a bound contradicts a solution."""
+    from tightgap.experiments.report.api import write_report
+
+    written = write_report(
+        store,
+        by=by or (),
+        gap_formula=gap_formula,
+        reference=reference,
+        runs=runs,
+        format=format,
+        output=output,
+        plots=plots,
+    )
+    if output is None:
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            encoding = None if format in (None, "terminal") else "utf-8"
+            sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
+        sys.stdout.write(written.text)
+    else:
+        print(printable(f"the report is in {output}"), file=sys.stderr)
+    if written.error:
+        print(printable(f"tightgap: {written.error}"), file=sys.stderr)
+        raise typer.Exit(1)

@@ -1,0 +1,140 @@
+"""Performance profiles, convergence curves and box plots."""
+
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from tightgap.core.text import printable
+from tightgap.experiments.report.comparison import Contest
+from tightgap.experiments.report.statistics import WORST
+from tightgap.experiments.report.tables import Picture
+
+Traces = Mapping[str, list[dict[str, Any]]]
+
+MOST_DRAWN = 20
+_SHORTEST = 1e-3  # Seconds; shorter times are noise.
+_LONGEST_LABEL = 48
+
+
+def pictures(contest: Contest, traces: Traces) -> Iterator[Picture]:
+    if contest.runs["value"].isna().all():
+        return
+    drawn = [label for label in contest.labels if label in contest.standing[:MOST_DRAWN]]
+    cut = [f"Only the {MOST_DRAWN} best methods are drawn."] if contest.labels[MOST_DRAWN:] else []
+    stem = re.sub(r"\W", "-", contest.title)
+    for name, title, (figure, note) in (
+        ("profiles", "performance profiles", _profiles(contest, drawn)),
+        ("convergence", "convergence", _convergence(contest, drawn, traces)),
+        ("boxes", "box plots", _boxes(contest, drawn)),
+    ):
+        yield Picture(f"{contest.title}: {title}", f"{stem}-{name}", figure, [note, *cut])
+
+
+def time_ratios(contest: Contest) -> tuple[pd.DataFrame, str]:
+    """Dolan and Moré's ratios, infinite unless every seed succeeds, and what success means."""
+    runs = contest.runs
+    if contest.bounding:
+        success, meaning = runs["value"].notna() & (runs["stop"] == "finished"), "finish"
+    elif runs["solved"].any():
+        success, meaning = runs["solved"], "prove optimality"
+    else:
+        success, meaning = runs["deviation"] == 0, "end with the best value"
+    seconds = contest.matrix(runs["seconds"].clip(lower=_SHORTEST))
+    seconds = seconds.where(contest.matrix(success.astype(float), "min") == 1)
+    return seconds.div(seconds.min(axis=1), axis=0).fillna(np.inf), meaning
+
+
+def distances(trace: list[dict[str, Any]], side: str, target: float, times: np.ndarray) -> Any:
+    """At each time, 100 |v - target| / max(|v|, |target|); at most 100, as before any value."""
+    points = [point for point in trace if point[side] is not None]
+    values = np.array([point[side] for point in points], float)
+    sizes = np.maximum(np.abs(values), max(abs(target), 1e-300))
+    levels = np.concatenate(([100.0], np.minimum(100 * np.abs(values - target) / sizes, 100)))
+    return levels[np.searchsorted([point["seconds"] for point in points], times, side="right")]
+
+
+def _profiles(contest: Contest, drawn: list[str]) -> tuple[Figure, str]:
+    figure, speed, quality = _panels(sharey=True)
+    ratios, meaning = time_ratios(contest)
+    for axes, losses, start in ((speed, ratios, 1.0), (quality, contest.deviations, 0.0)):
+        reached = {label: np.sort(losses[label][losses[label] < WORST]) for label in drawn}
+        end = 1.1 * max(found.max(initial=start) for found in reached.values())
+        for place, found in enumerate(reached.values()):
+            steps = np.r_[start, found, end if end > 1.1 * start else start + 1]
+            shares = 100 * np.searchsorted(found, steps, side="right") / len(losses)
+            axes.step(steps, shares, where="post", **_style(place))
+    speed.set_xscale("log", base=2)
+    speed.xaxis.set_major_formatter("{x:.3g}")
+    speed.set(xlabel=f"time to {meaning} / the fastest", ylabel="% of instances", ylim=(-2, 102))
+    quality.set(xlabel="% deviation from the best value")
+    _legend(figure, speed, drawn)
+    return figure, "The share of instances within each time ratio or deviation. Higher is better."
+
+
+def _convergence(contest: Contest, drawn: list[str], traces: Traces) -> tuple[Figure, str]:
+    runs = contest.runs.assign(target=contest.runs["best_known"].fillna(contest.runs["best_bound"]))
+    runs = runs[runs["target"].notna()]
+    sides = ["bound"] if contest.bounding else ["objective", "bound"]
+    sides = [side for side in sides if runs[side].notna().any()]
+    figure, *panels = _panels(len(sides), sharey=True)
+    times = np.geomspace(_SHORTEST, 1.2 * max(runs["seconds"].max(), 10 * _SHORTEST), 200)
+    for axes, side in zip(panels, sides, strict=True):
+        for place, label in enumerate(drawn):
+            own = runs[runs["label"] == label]
+            curves = [
+                distances(traces.get(key, []), side, target, times)
+                for key, target in zip(own["key"], own["target"], strict=True)
+            ]
+            mean = np.mean(curves, axis=0) if own[side].notna().any() else np.nan * times
+            axes.step(times, mean, where="post", **_style(place))
+        axes.set_yscale("symlog", linthresh=0.1)
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.set(xscale="log", xlabel="seconds", title=side)
+    panels[0].set(ylabel="% from the best known value")
+    _legend(figure, panels[0], drawn)
+    return figure, (
+        "The mean over runs of 100 |v - z*| / max(|v|, |z*|), which is 100 until a run has a "
+        "value v. The best bound stands in for z* where no solution is known."
+    )
+
+
+def _boxes(contest: Contest, drawn: list[str]) -> tuple[Figure, str]:
+    figure, quality, speed = _panels()
+    runs = contest.runs
+    for axes, column in ((quality, "deviation"), (speed, "seconds")):
+        axes.boxplot([runs[column][runs["label"] == label].dropna() for label in drawn])
+        names = map(_short, drawn)
+        axes.set_xticks(range(1, len(drawn) + 1), names, parse_math=False, rotation=30, ha="right")
+    quality.set(ylabel="% deviation from the best value")
+    speed.set(ylabel="seconds")
+    return figure, "Quartiles of the runs that have a value; whiskers reach 1.5 times their range."
+
+
+def _panels(count: int = 2, sharey: bool = False) -> tuple[Any, ...]:
+    figure = Figure(figsize=(11, 4.2), layout="constrained")
+    panels = figure.subplots(1, count, sharey=sharey, squeeze=False)[0]
+    for axes in panels:
+        axes.grid(alpha=0.25)
+    return figure, *panels
+
+
+def _style(place: int) -> dict[str, Any]:
+    return {"color": f"C{place % 10}", "linestyle": ("-", "--", "-.")[place % 3]}
+
+
+def _short(label: str) -> str:
+    """Cut in the middle, since labels differ at either end."""
+    text, half = printable(label), _LONGEST_LABEL // 2
+    return text if len(text) <= _LONGEST_LABEL else f"{text[:half]}…{text[-half:]}"
+
+
+def _legend(figure: Figure, axes: Axes, drawn: list[str]) -> None:
+    # Names are set afterwards, because a legend may skip those that begin with an underscore.
+    legend = figure.legend(axes.lines, ["-"] * len(drawn), loc="outside right upper", fontsize=8)
+    for text, label in zip(legend.get_texts(), drawn, strict=True):
+        text.set(text=_short(label), parse_math=False)

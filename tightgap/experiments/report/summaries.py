@@ -1,0 +1,109 @@
+"""The tables of averages, of best known values, and of what went wrong."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from tightgap.core.gaps import NOISE, SOLVER_TOLERANCE
+from tightgap.core.text import show_number
+from tightgap.experiments.report import figures
+from tightgap.experiments.report.comparison import Contest
+from tightgap.experiments.report.reference import Reference
+from tightgap.experiments.report.tables import Cell, Table
+
+_GAP_HEADINGS = {
+    "gap_to_best": "to best %",
+    "gap_to_bound": "to bound %",
+    "bound_gap": "bound gap %",
+    "proven_gap": "proven %",
+}
+_SYMBOLS = "z and u are a run's objective and bound; z* and u* are the best known."
+
+
+def averages(contest: Contest, by: Mapping[str, str], formula: str) -> Table:
+    """`by` gives the heading of each column to group by."""
+    frame = figures.grouped(contest.runs, list(by))
+    always = ["runs", "failed", "unsolved", *([] if contest.bounding else ["solved"])]
+    headings = {**by, "label": "method"} | {name: name for name in (*always, "best", "mean")}
+    optional = {"nodes": "nodes", "seconds": "seconds"} | _GAP_HEADINGS
+    headings |= {name: heading for name, heading in optional.items() if frame[name].notna().any()}
+    gaps = [
+        f"{headings[name]} = {gap.text(contest.sense)}"
+        for name, gap in figures.formulas(formula).items()
+        if name in headings
+    ]
+    notes = [f"Gap formula '{formula}': {'; '.join(gaps)}.", _SYMBOLS] if gaps else []
+    notes.append(
+        f"best and mean are of {contest.kind}, over an instance's seeds. Figures are averaged over "
+        "the instances that have them, so failed and unsolved runs add no value or gap."
+    )
+    if undefined := int(frame["undefined"].sum()):
+        notes.append(f"{undefined} runs have a gap that divides by 0; it is left out.")
+    title = f"{contest.title} by {', '.join(by.values())}" if by else contest.title
+    return Table.of(title, frame, headings, notes)
+
+
+def known_values(known: pd.DataFrame, formula: str) -> Table:
+    """Of one problem's part of `figures.best_known`."""
+    gap = figures.formulas(formula)["gap_to_bound"]
+    frame = known.assign(objective=known["best_known"])
+    frame["gap"] = gap.percent(frame)
+    headings = {
+        "case": "instance",
+        "best_known": "solution",
+        "best_known_from": "found by",
+        "best_bound": "bound",
+        "best_bound_from": "proved by",
+        "gap": "gap %",
+    }
+    notes = [f"gap % = {gap.text(known['sense'].iloc[0])}, with the solution as z and z*."]
+    return Table.of(f"{known['problem'].iloc[0]}: best known values", frame, headings, notes)
+
+
+def contradictions(runs: pd.DataFrame, known: pd.DataFrame) -> Table:
+    """Instances whose best solution is past a bound, or which a run called infeasible."""
+    size = np.maximum(known["best_known"].abs(), known["best_bound"].abs())
+    # However large the values, a solver's tolerance does not excuse a whole unit.
+    slack = np.maximum(np.minimum(SOLVER_TOLERANCE * size, 0.5), NOISE * np.maximum(size, 1))
+    past = known[known["sign"] * (known["best_known"] - known["best_bound"]) > slack]
+    refusals = runs[(runs["status"] == "infeasible") & runs["best_known"].notna()]
+    claims = [(i.Index, show_number(i.best_bound), i.best_bound_from) for i in past.itertuples()]
+    claims += [(run.hash, "infeasible", run.label) for run in refusals.itertuples()]
+    instances = known.to_dict("index") if claims else {}
+    rows: list[list[Cell]] = []
+    for content_hash, bound, source in dict.fromkeys(claims):
+        instance = instances[content_hash]
+        solution = show_number(instance["best_known"]), instance["best_known_from"]
+        rows.append([instance["case"], instance["sense"], *solution, bound, source])
+    header = ["instance", "sense", "solution", "found by", "bound", "claimed by"]
+    notes = ["One value in each row is wrong, and so are the gaps that rest on it."]
+    return Table("ERROR: a bound contradicts a solution", header, rows, notes, error=True)
+
+
+def unmatched(reference: Reference) -> Table:
+    notes = [f"Columns read: {', '.join(reference.columns)}."]
+    header = ["line", "instance", "why"]
+    return Table("Reference rows that were not used", header, reference.unmatched, notes)
+
+
+def setbacks(runs: pd.DataFrame) -> Table:
+    lost = runs[runs["failed"] | runs["unsolved"]]
+    reasons = [
+        run.failure if run.failed else f"no {'bound' if run.bounding else 'solution'} ({run.stop})"
+        for run in lost.itertuples()
+    ]
+    frame = lost.assign(outcome=np.where(lost["failed"], "failed", "unsolved"), why=reasons)
+    headings = {"problem": "problem", "case": "instance", "label": "method"}
+    headings |= {name: name for name in ("seed", "outcome", "why")}
+    return Table.of("Failed and unsolved runs", frame, headings)
+
+
+def each_run(frame: pd.DataFrame, whole: bool) -> Table:
+    """With every column of the store if `whole`, or else those that fit on a page."""
+    if whole:
+        return Table.of("", frame, {name: name for name in frame})
+    names = ("problem", "case", "label", "seed", "status", "stop", "objective", "bound", "gap")
+    table = Table.of("Runs", frame, {name: name for name in (*names, "seconds", "nodes")})
+    return replace(table, notes=["gap = |bound - objective| / |objective|, as a fraction."])
