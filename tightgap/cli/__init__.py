@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from tightgap.cli import experiments, instances, report, solving
+from tightgap.cli import experiments, instances, report, reproduce, solving
 from tightgap.core.errors import InputError, TightgapError
 from tightgap.core.text import printable
 from tightgap.core.version import VERSION
@@ -19,6 +19,7 @@ for _command in (
     instances.methods,
     experiments.run,
     report.report,
+    reproduce.reproduce,
 ):
     app.command()(_command)
 
