@@ -1,5 +1,6 @@
 """The methods of the quadratic multiple knapsack problem."""
 
+from tightgap.catalog import qmkp_published
 from tightgap.core.method import Formulation, Generator, Method, Problem
 
 _THESIS = "Rey's thesis, section"
@@ -49,6 +50,7 @@ PROBLEM = Problem(
             f"{_THESIS} 3.4.1",
             f"{_RELAXATIONS}.lagrangian:lagrangian",
         ),
+        *qmkp_published.METHODS,
     ],
     formulations=[
         _formulation("qf", "the quadratic model", "3.1", linear=False),
@@ -62,5 +64,6 @@ PROBLEM = Problem(
         "planes": f"{_RELAXATIONS}.planes:recompute",
         "surrogate": f"{_RELAXATIONS}.surrogate:recompute",
         "lagrangian": f"{_RELAXATIONS}.lagrangian:recompute",
+        **qmkp_published.CERTIFICATES,
     },
 )
