@@ -58,6 +58,8 @@ def report(
         sys.stdout.write(written.text)
     else:
         print(printable(f"the report is in {output}"), file=sys.stderr)
+    if written.unmatched:
+        print(f"tightgap: reference rows not used: {written.unmatched}", file=sys.stderr)
     if written.error:
         print(printable(f"tightgap: {written.error}"), file=sys.stderr)
         raise typer.Exit(1)

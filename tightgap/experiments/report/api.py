@@ -21,6 +21,7 @@ _GROUPING_COLUMNS = ("problem", "instance", "case", "seed")
 class Written(NamedTuple):
     text: str
     error: str | None  # Says so if a bound contradicts a solution.
+    unmatched: int  # Rows of the reference.
 
 
 def report(
@@ -93,7 +94,8 @@ def write_report(
         files.write_text(output, text)
     wrong = list(dict.fromkeys(str(row[0]) for row in errors.rows))
     more = f" and {len(wrong) - 1} more" if wrong[1:] else ""
-    return Written(text, f"a bound contradicts a solution of {wrong[0]}{more}" if wrong else None)
+    error = f"a bound contradicts a solution of {wrong[0]}{more}" if wrong else None
+    return Written(text, error, len(given.unmatched) if given else 0)
 
 
 def require_output(output: PathLike, format: str | None, *inputs: PathLike | None) -> None:

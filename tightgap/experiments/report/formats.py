@@ -7,6 +7,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from importlib import resources
 from pathlib import Path
+from typing import Any
 
 from rich.cells import cell_len
 
@@ -121,7 +122,9 @@ def _csv(tables: Sequence[Table]) -> str:
             *([None if blank(cell) else cell for cell in row] for row in table.rows),
             *([note] for note in table.notes),
         ]
-        safe = [[_csv_text(c) if isinstance(c, str) else c for c in row] for row in rows]
+        safe: list[list[Any]] = [
+            [_csv_text(c) if isinstance(c, str) else c for c in row] for row in rows
+        ]
         write_csv(stream, safe[0], safe[1:])
     return stream.getvalue()
 

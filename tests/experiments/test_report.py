@@ -1,0 +1,289 @@
+import csv
+import io
+import json
+import shutil
+import sqlite3
+import subprocess
+import sys
+from contextlib import closing
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import tightgap as tg
+from tests.support.cli import tightgap
+from tightgap.experiments.report import comparison, figures, plots
+from tightgap.experiments.report.formats import FORMATS, render
+from tightgap.experiments.report.tables import Table
+from tightgap.experiments.store import writing
+
+HOSTILE = [
+    "=1+1;@SUM(A1)",
+    "<script>alert(1)</script>",
+    r"[x](y) | $\nosuch{$ \input{z} %&#^~",
+    "_a\x1b[31m\nb é Ж",
+]
+
+
+def run(name, method, objective=None, bound=None, **more):
+    status = "optimal" if objective == bound else "feasible"
+    if objective is None:
+        status = "unknown" if bound is None else "bound_only"
+    usual = {"problem": "qmkp", "sense": "max", "seed": None, "seconds": 1.0, "settings": {}}
+    given = {"name": name, "method": method, "objective": objective, "bound": bound}
+    return usual | given | {"status": status, "attributes": {}, "failure": None} | more
+
+
+def failed(name, method, **more):
+    return run(name, method, **{"status": "failed", "seconds": None, "failure": "crash"} | more)
+
+
+def make_store(folder, runs):
+    path = folder / "runs.sqlite"
+    with writing(path):
+        pass
+    with closing(sqlite3.connect(path)) as database, database:
+        for key, r in enumerate(runs):
+            settings = json.dumps(r["settings"])
+            identity = r["name"] + settings
+            described = r["problem"], r["sense"], r["name"], settings, json.dumps(r["attributes"])
+            database.execute(
+                "INSERT OR IGNORE INTO instances VALUES (?, ?, ?, ?, ?, ?)", (identity, *described)
+            )
+            point = {name: r[name] for name in ("objective", "bound", "seconds")}
+            trace = json.dumps([] if r["failure"] else [point])
+            values = (
+                key,
+                identity,
+                key,
+                r["method"],
+                r["method"],
+                "{}",
+                r["seed"] and str(r["seed"]),
+            )
+            values += ('{"time_limit": 7}', r["status"], "finished", *point.values())
+            values += (None, "{}", trace, r["failure"])
+            database.execute(f"INSERT INTO runs VALUES ({', '.join('?' * 17)})", values)
+    return tg.Store(path)
+
+
+@pytest.fixture
+def store(tmp_path):
+    return make_store(
+        tmp_path,
+        [
+            run("a", "search", 80, seed=1, attributes={"items": 5, "value": "low"}),
+            run("a", "search", 100, seed=2),
+            run("a", "mip:x", 80, 125),
+            run("a", "lp:x", bound=150),
+            run("a", "lp:y", bound=120),
+            run("b", "search", 200, seed=1, attributes={"items": 9}),
+            failed("b", "search", seed=2**63 + 1),
+            run("b", "mip:x", bound=300),
+            run("c", "gils", 50, problem="mgs", sense="min"),
+            run("c", "mip:x", 40, 40, problem="mgs", sense="min"),
+            run("c", "lp:x", bound=30, problem="mgs", sense="min"),
+        ],
+    )
+
+
+def contests(store):
+    runs = figures.scored(store.frame())
+    return list(comparison.contests(runs[runs["problem"] == "qmkp"]))
+
+
+def reference(store, text):
+    path = store.path.with_name("known.csv")
+    path.write_text(text)
+    return path
+
+
+@pytest.mark.parametrize(
+    ("formula", "gaps"),
+    [
+        ("solution", [20 / 80, 40 / 80, 25 / 100, 45 / 80]),
+        ("best", [20 / 100, 40 / 100, 25 / 100, 45 / 100]),
+        ("bound", [20 / 100, 40 / 120, 25 / 125, 45 / 125]),
+    ],
+)
+def test_each_formula(store, formula, gaps):
+    mip = figures.scored(store.frame(), formula=formula).iloc[2]
+    assert [mip[name] / 100 for name in figures.GAPS] == approx(gaps)
+    assert f"Gap formula '{formula}'" in tg.report(store, gap_formula=formula)
+
+
+def test_groups_average_over_seeds_and_then_instances(store):
+    found = figures.grouped(figures.scored(store.frame()), ["problem"])
+    found = found.set_index(["problem", "label"])
+    names = ["runs", "failed", "unsolved", "best", "mean", "gap_to_best"]
+    assert list(found.loc["qmkp", "search"][names]) == approx([4, 1, 0, 150, 145, 6.25])
+    assert found.loc["qmkp", "mip:x"]["unsolved"] == 1
+    assert found.loc["qmkp", "lp:x"]["unsolved"] == 0
+    assert found.loc["mgs", "gils"]["gap_to_best"] == approx(20)
+    assert found.loc["mgs", "lp:x"]["bound_gap"] == approx(25)
+
+
+def test_an_attribute_may_be_missing_or_be_named_like_a_figure(store):
+    text = tg.report(store, by=["value", "items"])
+    assert "qmkp solutions by value, items" in text
+    assert "\nlow " in text
+    assert "mgs solutions by" not in text
+
+
+def test_rankings_pair_by_instance_and_put_no_value_last(store):
+    solutions, bounds = contests(store)
+    search, mip = comparison.ranking(solutions).rows
+    # The failed seed takes its limit, so b's mean time is 4 s.
+    assert search == approx(["search", 2, 0, 0, 100, 1, 1.25, 10**0.5 - 1])
+    assert mip[:6] == approx(["mip:x", 2, 1, 20, 0, 2])
+    assert next(comparison.pair_tests(solutions)).rows[0][:6] == ["search", "mip:x", 2, 0, 0, 0.5]
+    assert [(row[0], row[3]) for row in comparison.ranking(bounds).rows] == [
+        ("lp:y", 0),
+        ("lp:x", 25),
+    ]
+
+
+def test_profiles_count_only_successes(tmp_path):
+    runs = [run("a", "x", 5, 5, seconds=2), run("a", "y", 5, 5, seconds=6), run("a", "z", 5, 6)]
+    ratios, _ = plots.time_ratios(contests(make_store(tmp_path, runs))[0])
+    assert ratios.to_numpy().tolist() == [[1, 3, np.inf]]
+
+
+def test_setbacks_are_listed(store):
+    listed = tg.report(store).split("Failed and unsolved runs")[1]
+    assert all(text in listed for text in ("crash", "no solution", str(2**63 + 1)))
+
+
+def test_a_gap_that_divides_by_zero_is_counted(tmp_path):
+    store = make_store(tmp_path, [run("a", "x", 0, 5), run("a", "y", 0, 0)])
+    assert "1 runs have a gap that divides by 0" in tg.report(store)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "runs", [[], [failed("a", m) for m in "xyz"], [run("a", "x", 1), failed("b", "y")]]
+)
+def test_stores_with_little_in_them(tmp_path, runs):
+    store = make_store(tmp_path, runs)
+    for format in FORMATS:
+        assert tg.report(store, format=format)
+
+
+def test_a_row_for_each_run(store):
+    done = tightgap("report", store.path, "--runs", "--format", "csv")
+    rows = list(csv.DictReader(io.StringIO(done.stdout)))
+    assert len(rows) == 11
+    assert [rows[2][name] for name in ("objective", "bound", "gap")] == ["80", "125", "0.5625"]
+    assert rows[6]["seed"] == str(2**63 + 1)
+
+
+def test_a_reference_improves_the_best_known_values(store):
+    path = reference(store, "Name;BKS;Bound\na.txt;110,5;\nb;;250\nzz;1;2\n")
+    text = tg.report(store, reference=path, format="csv")
+    assert 'a,110.5,"known.csv, line 2",120,lp:y' in text
+    assert 'b,200,search,250,"known.csv, line 3",25' in text
+    assert "4,zz,no instance has this name" in text
+
+
+def test_settings_tell_namesakes_apart(tmp_path):
+    store = make_store(tmp_path, [run("a", "x", m, settings={"knapsacks": m}) for m in (3, 5)])
+    path = reference(store, "instance,knapsacks,optimum\na,5,9\na,10,1\na,,1\n")
+    text = tg.report(store, reference=path, format="csv")
+    assert "a knapsacks=5,9," in text
+    assert "a knapsacks=3,3," in text
+    assert "has the same knapsacks" in text
+    assert "2 instances fit" in text
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"), [("instance,best\na,many\n", "line 2"), ("instance,x\na,1\n", "no column")]
+)
+def test_a_bad_reference_is_refused(store, text, cause):
+    with pytest.raises(tg.InputError, match=cause):
+        tg.report(store, reference=reference(store, text))
+
+
+@pytest.mark.parametrize("format", FORMATS)
+def test_a_contradiction_comes_first(tmp_path, format):
+    store = make_store(tmp_path, [run("a", "x", 10**7 + 1), run("a", "lp:x", bound=10**7)])
+    with pytest.warns(RuntimeWarning, match="contradicts"):
+        text = tg.report(store, format=format)
+    assert text.index("ERROR") < text.index("qmkp")
+
+
+def test_a_contradiction_gives_exit_code_1(store):
+    path = reference(store, "instance,bound\nc,41\n")
+    assert tightgap("report", store.path, "--reference", path, code=1).stdout.startswith("ERROR")
+
+
+def test_infeasible_contradicts_a_solution_but_noise_does_not(tmp_path):
+    runs = [run("a", "x", 5), run("a", "y", status="infeasible")]
+    runs += [run("b", "x", 5), run("b", "y", bound=5 - 1e-8)]
+    with pytest.warns(RuntimeWarning, match="of a$"):
+        tg.report(make_store(tmp_path, runs))
+
+
+def test_wrong_requests_are_refused(store):
+    before, link = store.path.read_bytes(), store.path.with_name("link.html")
+    link.symlink_to(store.path)
+    for wrong, cause in [
+        ({"output": store.path, "format": "csv"}, "would replace"),
+        ({"output": link}, "would replace"),
+        ({"output": link.with_suffix(".doc")}, "suffix"),
+        ({"by": "item"}, "choose from items"),
+        ({"format": "pdf"}, "choose from"),
+        ({"gap_formula": "x"}, "choose from"),
+        ({"plots": store.path}, "folder"),
+    ]:
+        with pytest.raises(tg.InputError, match=cause):
+            tg.report(store, **wrong)
+    assert store.path.read_bytes() == before
+
+
+def test_hostile_names_stay_text():
+    table = Table(HOSTILE[2], HOSTILE, [[name] * 4 for name in HOSTILE], HOSTILE)
+    texts = {format: render([table], format, HOSTILE[1]) for format in FORMATS}
+    assert not any("\x1b" in text for text in texts.values())
+    assert "<script" not in texts["html"] + texts["markdown"]
+    assert r"\[x\](y) \|" in texts["markdown"]
+    assert r"\input" not in texts["latex"]
+    for separator in ",;":
+        rows = csv.reader(io.StringIO(texts["csv"]), delimiter=separator)
+        assert not any(cell.startswith(("=", "@")) for row in rows for cell in row)
+
+
+@pytest.fixture
+def hostile_store(tmp_path):
+    return make_store(tmp_path, [run(a, b, len(a + b), 99) for a in HOSTILE for b in HOSTILE])
+
+
+def test_hostile_names_can_be_drawn(hostile_store, tmp_path):
+    page = tg.report(hostile_store, output=tmp_path / "page.html", plots=tmp_path / "plots")
+    assert page == (tmp_path / "page.html").read_text(encoding="utf-8")
+    assert page.count('src="data:image/png') == len(list((tmp_path / "plots").iterdir())) == 3
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+def test_the_latex_compiles(hostile_store, tmp_path):
+    tg.report(hostile_store, by="case", output=tmp_path / "tables.tex")
+    command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "tables.tex"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, timeout=300)
+    assert done.returncode == 0, done.stdout[-1000:]
+
+
+def test_one_command_goes_from_a_plan_to_a_page(tmp_path):
+    (tmp_path / "plan.toml").write_text(
+        'problem = "qmkp"\ngenerate = { items = 6, knapsacks = 2, seed = 1 }\n'
+        'methods = ["mip:glov", "lp:glov"]\n'
+    )
+    for wrong in ("absent/page.html", "plan.sqlite", "plan.toml"):
+        tightgap("run", "plan.toml", "--report", wrong, code=2, cwd=tmp_path)
+    assert not (tmp_path / "plan.sqlite").exists()
+    tightgap("run", "plan.toml", "--jobs", 1, "--report", "page.html", cwd=tmp_path)
+    assert "lp:glov" in (tmp_path / "page.html").read_text(encoding="utf-8")
+
+
+def test_the_command_line_imports_nothing_heavy():
+    code = "import sys, tightgap.cli; assert not {'pandas', 'matplotlib'} & set(sys.modules)"
+    subprocess.run([sys.executable, "-c", code], check=True)
