@@ -53,7 +53,8 @@ def prepare(
 ) -> Reproduction:
     """The runs of a study, on the paper's files under `data` or else on drawn instances."""
     size = study.full if full else study.reduced
-    content = study.plan | size.plan | {"store": store or f"{study.name}.sqlite"}
+    content = study.plan | size.plan
+    content["store"] = store or f"{study.name}.sqlite"
     sources, notes = _sources(study, size, data)
     content["methods"], missing = _available(content)
     notes += size.notes if full else ["Reduced size; --full is the paper's.", *size.notes]
@@ -69,7 +70,11 @@ def prepare(
                 raise unknown_name(f"attribute of {subject.name}", name, traits)
         key = tuple(_spelt(traits[name]) for name in study.by)
         placed += [(key, task) for task in tasks]
-    labels = dict.fromkeys([*(task.treatment.label for _, task in placed), *missing])
+    # A method that only the other size runs keeps its published figures.
+    listed = [m for other in (study.reduced, study.full) for m in other.plan.get("methods", [])]
+    labels = dict.fromkeys(
+        [*(t.treatment.label for _, t in placed), *missing, *map(_label, listed)]
+    )
     for line in study.lines:
         if line.method and line.method not in labels:
             raise unknown_name("method of the plan", line.method, labels)
@@ -85,7 +90,7 @@ def compare(reproduction: Reproduction) -> Table:
     keys = list(dict.fromkeys(key for key, _ in reproduction.placed))
     keys.sort(key=lambda key: order.get(key, len(order)))
     runs = _runs(reproduction, keys)
-    ours = {column.formula: _grouped(runs, column.formula) for column in study.columns.values()}
+    ours = {name: _grouped(runs, column) for name, column in study.columns.items()}
     lines = [line for line in study.lines if line.method not in reproduction.left_out]
     troubles = [t for t in _TROUBLES if any(g[t] for by in ours.values() for g in by.values())]
 
@@ -94,7 +99,7 @@ def compare(reproduction: Reproduction) -> Table:
         published = study.published.get(keys[place], {})
         yield next(iter(found.values())).get("instances")
         for name, column in study.columns.items():
-            yield found[column.formula].get(column.figure)
+            yield found[name].get(column.figure)
             comparable = reproduction.originals or not column.originals_only
             yield _number(published.get(line.published.get(name, ""), "")) if comparable else None
         for trouble in troubles:
@@ -170,7 +175,7 @@ def _originals(data: Data, size: Size, folder: Path) -> tuple[list[_Source], lis
     if len(found) < data.count:
         note += f" The rest are at {data.where}."
     if count < data.count:
-        note += " A published average covers all the files of its row."
+        note += " Where a row has several files, the published figure covers them all."
     return [_Source({"instances": [found[n]]}, data.traits_of(n)) for n in names], [note]
 
 
@@ -183,10 +188,14 @@ def _available(content: Mapping[str, Any]) -> tuple[list[Any], dict[str, str]]:
             find_solver(method.get("solver", content.get("solver", Options.solver)))
             usable.append(listed)
         except UnsupportedError as error:
-            missing[method.get("label", method["name"])] = str(error)
+            missing[_label(listed)] = str(error)
     if missing and not usable:
         raise UnsupportedError(next(iter(missing.values())))
     return usable, missing
+
+
+def _label(listed: Any) -> str:
+    return listed if isinstance(listed, str) else listed.get("label", listed.get("name", ""))
 
 
 def _points(axes: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
@@ -224,8 +233,15 @@ def _runs(reproduction: Reproduction, keys: Sequence[Key]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=[*COLUMNS, "place"])
 
 
-def _grouped(runs: pd.DataFrame, formula: str) -> dict[tuple[int, str | None], dict[Any, Any]]:
-    groups = figures.grouped(figures.scored(runs, formula=formula), ["place"])
+def _gap(column: Column) -> figures.Formula | None:
+    return figures.formulas(column.formula).get(column.figure.removeprefix("best_"))
+
+
+def _grouped(runs: pd.DataFrame, column: Column) -> dict[tuple[int, str | None], dict[Any, Any]]:
+    scored = figures.scored(runs, formula=column.formula)
+    gap = _gap(column)  # Only a gap that the table shows counts as undefined.
+    scored["undefined"] &= gap is not None and gap.percent(scored).isna()
+    groups = figures.grouped(scored, ["place"])
     late = (runs["stop"] == "time").groupby([runs["place"], runs["label"]]).sum().to_dict()
     records = {(group["place"], group["label"]): group for group in groups.to_dict("records")}
     return {key: group | {"timed_out": late[key]} for key, group in records.items()}
@@ -242,7 +258,7 @@ def _overall(cells: Sequence[Cell], summed: bool) -> Cell:
 def _formulas(columns: Mapping[str, Column], sense: str) -> list[str]:
     stated = []
     for column in columns.values():
-        if gap := figures.formulas(column.formula).get(column.figure.removeprefix("best_")):
+        if gap := _gap(column):
             stated.append(f"{column.heading} = {gap.text(sense)}")
     return [f"{'; '.join(stated)}. {_SYMBOLS}"] if stated else []
 
