@@ -51,9 +51,9 @@ def test_feals_neither_starts_from_a_tabu_solution_nor_enters_one():
     instance = tg.Qmkp([5, 3], np.zeros((2, 2)), [1, 1], [1])
     local, tabu = random_start(instance)[0], deque()
     first, second = moves.unpacked(local.data), moves.unpacked(local.data)
-    assert local.feasible(first, tabu)
-    assert not local.feasible(first, tabu)
-    local.feasible(second, tabu)
+    assert local.feasible(first, tabu) == "optimum"
+    assert local.feasible(first, tabu) == "tabu start"
+    assert local.feasible(second, tabu) == "blocked"
     assert (first.value[0], second.value[0]) == (5, 0)
 
 

@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -17,6 +18,9 @@ from tightgap.relaxations.qmkp.qkp_tabu import qkp
 
 _SLICE = 5_000_000  # Moves evaluated between looks at the clock.
 _MOST_STEPS = 256
+
+# How FeaLS ended. It is blocked if its best neighbour is better, but tabu.
+Ending = Literal["tabu start", "blocked", "optimum"]
 
 
 @dataclass(frozen=True)
@@ -49,16 +53,16 @@ class LocalSearch:
         if self._run.improves(state.value[0] - self.data.noise):
             self._run.offer(packing(self._instance, state.place))
 
-    def feasible(self, state: Packing, tabu: deque[int]) -> bool:
-        """FeaLS, in place; the solutions on its way become tabu. False if the start is tabu."""
+    def feasible(self, state: Packing, tabu: deque[int]) -> Ending:
+        """FeaLS, in place; the solutions on its way become tabu."""
         if int(state.code[0]) in tabu:
-            return False
+            return "tabu start"
         known, trail = np.array(tabu, dtype=np.int64), np.empty(self._steps, dtype=np.int64)
-        made = len(trail)
+        made, blocked = len(trail), False
         while made == len(trail) and not self._run.budget.over:
-            made = moves.improve(self.data, state, known, trail)
+            made, blocked = moves.improve(self.data, state, known, trail)
             tabu.extend(trail[:made].tolist())
-        return True
+        return "blocked" if blocked else "optimum"
 
     def infeasible(self, state: Packing, every_knapsack: bool = False) -> Packing:
         """InfLS: the best feasible packing on its way. It leaves `state` where it ended."""
