@@ -1,6 +1,7 @@
 import copy
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -71,6 +72,10 @@ def forget_multipliers(certificate):
         cut["multipliers"] = [0] * len(cut["multipliers"])
 
 
+def borrow_a_solvers_word(certificate):
+    certificate["leaves"] = [certificate["leaves"][0] | {"path": [], "solver_bound": 0}]
+
+
 def negate_a_weight(certificate):
     certificate["leaves"][0]["weights"][0][1] = -1
 
@@ -81,6 +86,7 @@ def negate_a_weight(certificate):
         (drop_a_leaf, "do not cover"),
         (repeat_a_leaf, "do not cover"),
         (forget_multipliers, "its certificate gives"),
+        (borrow_a_solvers_word, "several product sets"),
         (negate_a_weight, "must lie from 0"),
     ],
 )
@@ -90,3 +96,23 @@ def test_a_damaged_certificate_is_rejected(damage, message):
     certificate = copy.deepcopy(result.certificate)
     damage(certificate)
     assert message in " ".join(tg.check(instance, replace(result, certificate=certificate)).faults)
+
+
+def test_amounts_too_large_for_the_solver_lose_neither_plan_nor_bound():
+    instance = tg.Dmp([[3.000001], [2], [2]], [[3e6], [2e6], [2e6]], [1] * 3, [1], [4], [0])
+    result = tg.solve(instance)
+    assert result.objective <= 3_999_996 <= result.bound
+    assert tg.check(instance, result).accepted
+
+
+@given(st.integers(0, 999))
+def test_budgets_that_miss_by_a_millionth(seed):
+    rng = np.random.default_rng(seed)
+    costs = (rng.integers(1, 4, 12) * 10**6 + rng.integers(0, 2, 12)) / 10**6
+    instance = tg.Dmp(costs[:, None], rng.integers(5, 9, (12, 1)), [1] * 12, [1], [9], [0])
+    subsets = np.arange(4096)[:, None] >> np.arange(12) & 1
+    fits = subsets @ np.rint(costs * 10**6) <= 9 * 10**6
+    best = (subsets @ (instance.revenues - instance.costs))[fits].max()
+    result = tg.solve(instance, time_limit=60)
+    assert result.objective == pytest.approx(best, abs=1e-7)
+    assert result.bound >= best - 1e-7

@@ -81,7 +81,11 @@ def test_a_doubtful_number_needs_the_decimal_mark(tmp_path):
     [
         ("offers", "Bo,Loan", "Cy,Loan", "line 4: client: 'Cy' is not in the table of clients"),
         ("offers", "Bo,Loan", "Bo,Card", "line 4: .* on an earlier line"),
-        ("offers", "2,7", "2", "line 3: revenue: the cell is blank"),
+        ("offers", "2,7", "2,", "line 3: revenue: the cell is blank"),
+        ("offers", "2,7", "2", "line 3: 3 cells, but the header has 4"),
+        ("offers", "2,7", '2,"7', "line 3: a quotation opens in this row and never closes"),
+        ("products", "budget", "Budget (k€)", "line 1: the heading .* names a scale"),
+        ("products", "cannibals", "cannibal pairs", "line 1: is 'cannibal pairs' the column"),
         ("offers", "1.5", "1,5", "line 2: 5 cells, but the header has 4"),
         ("offers", "revenue", "income", "line 1: .* no column is named revenue"),
         ("clients", "Bo", "Ana", "line 3: client 'Ana' is already on line 2"),

@@ -6,6 +6,7 @@ import itertools
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, Literal
 
@@ -23,6 +24,10 @@ Row = tuple[int, list[str]]  # A line number and the cells.
 
 _SEPARATORS = ",;\t|"
 _TITLE_ROWS = 30
+_SCALED = re.compile(
+    r"%|percent|thousand|million|\bcents\b|\b000s?\b|[(\[]\s*[$€£]?(k|m|mn|bn)\s*([$€£]|usd|eur)?[)\]]",
+    re.IGNORECASE,
+)
 _MARKS = {"point": ".", "comma": ",", "detect": None}
 
 
@@ -41,7 +46,7 @@ class Table:
     lines: list[int]
     _cells: dict[str, list[str]]
     _decimal_mark: str | None
-    _point_is_usual: bool  # Semicolons go with decimal commas, so 1.234 is doubtful there.
+    _point_is_usual: bool  # Without commas between cells, 1.234 may be a thousand and more.
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -101,12 +106,29 @@ def read_table(
         for line, cells in itertools.islice(rows, _TITLE_ROWS):
             found = [known.get(heading(cell)) for cell in cells]
             if set(required) <= set(found):
+                _require_plain_headings(path, line, cells, known)
                 lines, columns = _collect(path, line, found, rows)
-                return Table(path, lines, columns, _MARKS[settings.decimal_mark], separator != ";")
+                return Table(
+                    path, lines, columns, _MARKS[settings.decimal_mark], separator in ("", ",")
+                )
             present = set(required) & set(found)
             closest = max(closest, (len(present), line, present), key=lambda option: option[0])
     missing = ", ".join(column for column in required if column not in closest[2])
     raise file_error(path, closest[1], f"expected a header row, but no column is named {missing}")
+
+
+def _require_plain_headings(path: Path, line: int, cells: list[str], known: dict[str, str]) -> None:
+    """Refuse a scale that we would ignore, and a misspelt heading whose column we would skip."""
+    absent = set(known.values()) - {known.get(heading(cell)) for cell in cells}
+    for cell in cells:
+        name = heading(cell)
+        if name in known and _SCALED.search(cell):
+            cause = f"the heading {quoted(cell)} names a scale; give the plain numbers, 0.1 for 10%"
+            raise file_error(path, line, cause)
+        for column in absent if name not in known else ():
+            if heading(column)[:-1] in name or get_close_matches(name, [heading(column)], 1, 0.8):
+                cause = f"is {quoted(cell)} the column {column}? Name it so, or quite otherwise"
+                raise file_error(path, line, cause)
 
 
 def heading(text: str) -> str:
@@ -153,11 +175,13 @@ def _collect(
         if header.count(column) > 1:
             raise file_error(path, header_line, f"two columns could be the {column}")
     cells: dict[str, list[str]] = {column: [] for column in places}
-    lines, width = [], len(header)
+    lines: list[int] = []
+    width, padding = len(header), 0
     for line, row in rows:
-        if any(cell.strip() for cell in row[width:]):
+        # A cell too many or too few shifts the others, unless every row is padded alike.
+        padding = padding if lines else max(len(row) - width, 0)
+        if len(row) != width + padding or any(cell.strip() for cell in row[width:]):
             raise file_error(path, line, f"{len(row)} cells, but the header has {width}")
-        row += [""] * (width - len(row))
         lines.append(line)
         for column, place in places.items():
             cells[column].append(row[place].strip())
@@ -167,9 +191,15 @@ def _collect(
 
 
 def _csv_rows(path: Path, text: str, separator: str) -> Iterator[Row]:
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    # A last, empty line is swallowed only by a quotation that never closes.
+    lines = io.StringIO(text.rstrip("\n") + "\n\n")
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    last, begins = text.rstrip("\n").count("\n") + 1, 1
     try:
         for cells in reader:
+            if begins <= last < reader.line_num:
+                raise file_error(path, begins, "a quotation opens in this row and never closes")
+            begins = reader.line_num + 1
             if "".join(cells).strip():
                 yield reader.line_num, cells
     except csv.Error as error:
@@ -185,4 +215,10 @@ def _worksheets(path: Path, data: bytes) -> list[list[Row]]:
     except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise.
         raise file_error(path, "workbook", f"not a readable xlsx file: {error}") from error
     texts = ([[numerals.from_cell(value) for value in row] for row in rows] for rows in sheets)
-    return [[(n, row) for n, row in enumerate(rows, 1) if "".join(row).strip()] for rows in texts]
+    return [_filled(rows) for rows in texts]
+
+
+def _filled(rows: list[list[str]]) -> list[Row]:
+    width = max(map(len, rows), default=0)
+    padded = (row + [""] * (width - len(row)) for row in rows)
+    return [(line, row) for line, row in enumerate(padded, 1) if "".join(row).strip()]

@@ -10,18 +10,19 @@ import numpy as np
 from scipy import sparse
 
 from tightgap.core.budget import Budget
-from tightgap.core.errors import InfeasibleError
+from tightgap.core.errors import InfeasibleError, UnsupportedError
 from tightgap.core.jit import inner, kernel
 from tightgap.core.run import Run
 from tightgap.models.mip.driver import solve_model
 from tightgap.models.mip.job import Outcome
-from tightgap.models.mip.matrix import Matrix, binary_program
+from tightgap.models.mip.matrix import Matrix, binary_program, excluding
 from tightgap.relaxations.dmp.dual import Cut, Dual
 from tightgap.relaxations.dmp.pricing import price
 
 _FIRST_CORE = 8  # Clients of each kind for each product.
 _CORE_NODES = 100
 _OFFSETS = 8
+_RETRIES = 50
 
 
 class Assignment:
@@ -98,20 +99,35 @@ class Assignment:
         """Settle the free offers with the others as in `base`, and hand any plan to the run."""
         run, kept, (rows, clients) = self._run, base & ~free, np.nonzero(free)
         model = self._model(kept, rows, clients, least)
-        gap = run.options.gap / 2
-        outcome = solve_model(model, run.options, budget, gap=gap, nodes=nodes)
-        if outcome.values is not None:
-            chosen = [column for column in outcome.values.get("x", {}) if column < len(rows)]
-            kept[rows[chosen], clients[chosen]] = True
-            offers: list[list[int]] = [[] for _ in range(self._dual.products)]
-            for product, flags in zip(self._products, kept, strict=True):
-                offers[product] = np.flatnonzero(flags).tolist()
+        for _ in range(_RETRIES):
             try:
-                run.offer({"offers": offers})
-                self._offered = kept
-            except InfeasibleError:
-                run.count("rejected_solutions")
+                outcome = solve_model(
+                    model, run.options, budget, gap=run.options.gap / 2, nodes=nodes
+                )
+            except UnsupportedError:  # Amounts too large for a solver; the tree's bound stands.
+                return Outcome()
+            if outcome.values is None:
+                break
+            chosen = [column for column in outcome.values.get("x", {}) if column < len(rows)]
+            offered = kept.copy()
+            offered[rows[chosen], clients[chosen]] = True
+            if self._hand_in(offered):
+                break
+            model = excluding(model, chosen, len(rows))
         return outcome
+
+    def _hand_in(self, offered: np.ndarray) -> bool:
+        """False if the plan holds only within the solver's tolerances."""
+        offers: list[list[int]] = [[] for _ in range(self._dual.products)]
+        for product, flags in zip(self._products, offered, strict=True):
+            offers[product] = np.flatnonzero(flags).tolist()
+        try:
+            self._run.offer({"offers": offers})
+        except InfeasibleError:
+            self._run.count("rejected_solutions")
+            return False
+        self._offered = offered
+        return True
 
     def _model(
         self, kept: np.ndarray, rows: np.ndarray, clients: np.ndarray, least: float

@@ -76,7 +76,7 @@ class GeneticMemory:
         if not self.constructed:
             whole = self.run.budget
             self.constructed = [build_greedy(data, whole), build_by_repair(data, whole)]
-        kept = [self._plan(int(self.population.profits.argmax())), *self.constructed]
+        kept = [self._elite(), *self.constructed]
         for place, plan in enumerate(kept):
             self._put(place, plan)
         for place in range(len(kept), self.parameters.population):
@@ -97,7 +97,9 @@ class GeneticMemory:
             parents=rng.choice(size, (size, 2), p=old.profits / total if total else None),
             order=self.order,
             frequent=frequent,
-            elite=float(old.profits.max()),
+            elite=max(
+                float(old.profits.max()), (self.run.objective or 0) / self.run.instance.magnitude
+            ),
             mutation_rate=float(parameters.mutation_rate),
             most_flips=int(parameters.flipped * len(frequent)),
         )
@@ -123,6 +125,13 @@ class GeneticMemory:
         most = int(parameters.listed * len(self.order))
         cells = cells[np.argsort(-uses.ravel()[cells], kind="stable")[:most]]
         return np.ascontiguousarray(np.transpose(np.unravel_index(cells, uses.shape)))
+
+    def _elite(self) -> Plan:
+        """The best solution so far, whether the tabu search or the population found it."""
+        offered = np.zeros(self.data.costs.shape, dtype=np.bool_)
+        for product, clients in enumerate(self.run.solution["offers"] if self.run.solution else []):
+            offered[product, clients] = True
+        return plan_of(self.data, offered)
 
     def _blank(self) -> Population:
         (products, clients), size = self.data.costs.shape, self.parameters.population

@@ -93,3 +93,12 @@ def binary_program(
     rows = sparse.csr_array(rows, dtype=float)
     cost, integer = np.asarray(cost, dtype=float), np.ones(size, dtype=bool)
     return Matrix("max", cost, rows, *limits, *bounds, integer, float(offset))
+
+
+def excluding(matrix: Matrix, ones: list[int], columns: int) -> Matrix:
+    """The program without the one point whose first `columns` binaries are 1 just at `ones`."""
+    row = np.where(np.arange(len(matrix.cost)) < columns, -1.0, 0.0)
+    row[ones] = 1
+    rows = sparse.vstack([matrix.rows, sparse.csr_array([row])], format="csr")
+    lower, upper = np.r_[matrix.row_lower, -np.inf], np.r_[matrix.row_upper, len(ones) - 1]
+    return replace(matrix, rows=rows, row_lower=lower, row_upper=upper)

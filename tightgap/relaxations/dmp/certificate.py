@@ -61,6 +61,9 @@ def recompute(instance: Dmp, certificate: Certificate, budget: Budget) -> Recomp
         for entry in _entries(certificate, "leaves")
     ]
     _require_cover([leaf.path for leaf in leaves])
+    for leaf in leaves:
+        if leaf.by_solver < np.inf and np.less(*families.ranges(leaf.path)).any():
+            raise CertificateError("a solver's bound stands on a leaf of several product sets")
     cuts = []
     for entry in listed:
         if budget.over:
