@@ -48,7 +48,8 @@ def test_the_bound_is_valid_at_every_node_and_ends_at_the_optimum(no_heuristic, 
 def test_listing_misses_no_packing(problem, depth):
     values = all_values(problem)
     above = values.max() - depth - 1e-3
-    listed = solver.list_packings(problem, above, 2**13, Budget())
+    listed, worths = solver.list_packings(problem, above, 2**13, Budget())
+    assert np.sort(worths) == pytest.approx(np.sort(values[values > above]))
     assert len(np.unique(listed, axis=0)) == len(listed) == (values > above).sum()
     assert solver.list_packings(problem, above, len(listed) - 1, Budget()) is None
 

@@ -20,7 +20,7 @@ PROBLEM = Problem(
     methods=[
         Method(
             "auto",
-            "search, with the best bound that fits the time",
+            "search, column generation and branching on packings",
             "ours",
             "tightgap.bounds.qmkp.auto:auto",
             random=True,
@@ -62,6 +62,7 @@ PROBLEM = Problem(
     ],
     certificates={
         "planes": f"{_RELAXATIONS}.planes:recompute",
+        "packings": "tightgap.bounds.qmkp.enumeration:recompute",
         "surrogate": f"{_RELAXATIONS}.surrogate:recompute",
         "lagrangian": f"{_RELAXATIONS}.lagrangian:recompute",
         **qmkp_published.CERTIFICATES,

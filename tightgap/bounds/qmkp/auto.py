@@ -1,12 +1,16 @@
-"""`auto`: the search's solution with the best bound that fits the time."""
+"""`auto`: search, price, and branch, each as far as the time allows."""
 
 import numpy as np
 
+from tightgap.bounds.qmkp.ceilings import prove_ceilings
+from tightgap.bounds.qmkp.enumeration import close_gap
 from tightgap.core.budget import Budget
 from tightgap.core.run import Run
+from tightgap.heuristics.qmkp.recombine import best_of_harvest
 from tightgap.heuristics.qmkp.search import Evolution, SearchParameters
 from tightgap.instances.qmkp.instance import Qmkp, packing, places_of
-from tightgap.relaxations.qmkp.lagrangian import LagrangianParameters, descend, groups_of
+from tightgap.relaxations.qmkp.columns import Columns
+from tightgap.relaxations.qmkp.lagrangian import groups_of
 from tightgap.relaxations.qmkp.planes import prove_planes
 from tightgap.relaxations.qmkp.qkp import QkpAnswer, solve_qkp
 
@@ -18,8 +22,27 @@ def auto(instance: Qmkp, run: Run) -> None:
     if instance.knapsacks == 1:
         _solve_single(instance, run, run.budget.share(0.8))
     else:
-        descend(instance, run, run.budget.share(0.3), LagrangianParameters())
+        _branch_and_price(instance, run, evolution)
     evolution.evolve(run.budget)
+
+
+def _branch_and_price(instance: Qmkp, run: Run, evolution: Evolution) -> None:
+    budget = run.budget
+
+    def search_for(seconds: float) -> None:
+        if budget.iterations is None:
+            evolution.evolve(budget.within(seconds / 3))
+
+    columns = Columns(instance, run.rng)
+    for member in evolution.members:
+        columns.add_solution(member.places)
+    if columns.converge(budget.share(0.4)):
+        places = best_of_harvest(instance, columns, run.objective or 0, budget)
+        if places is not None:
+            evolution.admit(places)
+    prices = prove_ceilings(columns, run, budget.share(0.8), search_for)
+    if prices is not None and not budget.over:
+        close_gap(instance, run, budget.share(0.9), prices)
 
 
 def _solve_single(instance: Qmkp, run: Run, budget: Budget) -> None:

@@ -19,7 +19,8 @@ from tightgap.instances.qmkp.instance import Qmkp, whole_weights
 VALUE, OVERFULL, BEST = range(3)
 
 _STEERING = 0.02
-_SWAPS = 3
+_SWAPS = 5
+_REACH = 0.45
 _HOPELESS = -8.0  # In temperatures: a move that loses more is refused without a draw.
 
 
@@ -28,6 +29,7 @@ class Data(NamedTuple):
     pairs: np.ndarray
     weights: np.ndarray
     capacities: np.ndarray  # With that of the unpacked items' knapsack.
+    partners: np.ndarray  # For each item, those of similar weight, with which a swap may fit.
 
 
 class Walk(NamedTuple):
@@ -48,7 +50,11 @@ class Climate(NamedTuple):
 def data_of(instance: Qmkp) -> Data:
     weights, capacities = whole_weights(instance)
     profits, pairs = instance.profits.copy(), instance.pair_profits.copy()
-    return Data(profits, pairs, weights.copy(), np.append(capacities, weights.sum()))
+    by_weight, size = np.argsort(weights, kind="stable"), len(weights)
+    reach = min(max(int(_REACH * size), 20), size)
+    first = np.clip(np.argsort(by_weight) - reach // 2, 0, size - reach)
+    partners = by_weight[first[:, None] + np.arange(reach)].astype(np.int32)
+    return Data(profits, pairs, weights.copy(), np.append(capacities, weights.sum()), partners)
 
 
 def start_walk(data: Data, places: np.ndarray) -> Walk:
@@ -100,18 +106,18 @@ def settle(data: Data, walk: Walk, rng: np.random.Generator) -> None:
 @inner
 def _sweep(data: Data, walk: Walk, rng: np.random.Generator, climate: Climate) -> None:
     """Every item tries one relocation and a few swaps."""
-    size, knapsacks = len(walk.place), len(walk.loads)
-    for item in range(size):
+    reach, knapsacks = data.partners.shape[1], len(walk.loads)
+    for item in range(len(walk.place)):
         draw = rng.random() * (knapsacks - 1)
         target = int(draw)
-        draw = (draw - target) * size  # One random number has bits enough for all the choices.
+        draw = (draw - target) * reach  # One random number has bits enough for all the choices.
         target += target >= walk.place[item]
         if _accept(_relocation_gain(data, walk, item, target, climate), climate, rng):
             _relocate(data, walk, item, target)
             _keep_if_best(walk)
         for _ in range(_SWAPS):
-            other = int(draw)
-            draw = (draw - other) * size
+            other = data.partners[item, int(draw)]
+            draw = (draw - int(draw)) * reach
             source, target = walk.place[item], walk.place[other]
             gain = _swap_gain(data, walk, item, other, climate)
             if _accept(gain if source != target else -np.inf, climate, rng):

@@ -14,16 +14,20 @@ from tightgap.core.budget import Budget
 from tightgap.core.parameters import parameter
 from tightgap.core.run import Run
 from tightgap.heuristics.qmkp import anneal as kernels
+from tightgap.heuristics.qmkp.recombine import best_of_known
 from tightgap.instances.qmkp.instance import Qmkp, packing, places_of
+from tightgap.relaxations.qmkp.columns import Columns
 
 _BATCH = 4
+_CHILDREN_BETWEEN_PACKINGS = 160
+_MOST_KNAPSACKS = 4000
 _MOVES_IN_SLICE = 200_000
 
 
 @dataclass(frozen=True)
 class SearchParameters:
     population: int = parameter(16, "size of the first population; each restart adds half", 2)
-    sweeps: int = parameter(1000, "passes over the items in annealing one child", 10)
+    sweeps: int = parameter(600, "passes over the items in annealing one child", 10)
     heat: float = parameter(
         0.25, "a child's first temperature, in deviations of an item's gain", 0.1
     )
@@ -50,6 +54,8 @@ class Evolution:
         self._size = parameters.population
         self._founders_due = self._size
         self._stale = 0
+        self._children: list[np.ndarray] = []
+        self._seen: Columns | None = None
         self.members: list[Member] = []
         if run.solution is not None and run.objective is not None:
             self.members.append(Member(run.objective, places_of(instance, run.solution)))
@@ -63,10 +69,29 @@ class Evolution:
                 tasks = [(*self._conceive(), rng, budget) for rng in run.rng.spawn(_BATCH)]
                 for child in each(lambda task: self._anneal(*task), tasks):
                     self._admit(child)
+                    self._children.append(child.places)
                 run.count("iterations")
+                if len(self._children) >= _CHILDREN_BETWEEN_PACKINGS and not budget.over:
+                    self._recombine(budget)
                 if self._stale > 6 * self._size:
                     self._size += self._size // 2
                     self.members, self._founders_due, self._stale = [], self._size, 0
+
+    def admit(self, places: np.ndarray) -> None:
+        """Take in a solution that was found elsewhere."""
+        self._admit(Member(self._instance.evaluate(packing(self._instance, places)), places))
+
+    def _recombine(self, budget: Budget) -> None:
+        """Set packing over the knapsacks that the children have had."""
+        instance, run = self._instance, self._run
+        if self._seen is None or len(self._seen) > _MOST_KNAPSACKS:
+            self._seen = Columns(instance, run.rng)
+            self._children += [places_of(instance, run.solution), *(m.places for m in self.members)]
+        while self._children:
+            self._seen.add_solution(self._children.pop())
+        places = best_of_known(instance, self._seen, run.objective or 0, budget)
+        if places is not None:
+            self.admit(places)
 
     def _conceive(self) -> tuple[np.ndarray, np.ndarray]:
         """Where a child starts, and its annealing schedule."""

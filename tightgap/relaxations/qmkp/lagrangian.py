@@ -14,7 +14,7 @@ from tightgap.core.run import Run
 from tightgap.instances.qmkp.instance import Qmkp, whole_weights
 from tightgap.relaxations.bundle import BundleParameters, Descent, Evaluation, minimise
 from tightgap.relaxations.qmkp.oracles import Oracle, QkpSolver, oracle_parameter, qkp_solver
-from tightgap.relaxations.qmkp.qkp import solve_qkp
+from tightgap.relaxations.qmkp.qkp import rounding_margin, solve_qkp
 from tightgap.relaxations.qmkp.qkp_tabu import Qkp, qkp
 
 
@@ -81,8 +81,14 @@ def recompute(instance: Qmkp, certificate: Certificate, budget: Budget) -> Recom
     multipliers = numbers(certificate, "multipliers", (instance.items,), low=0)
     bound, complete = multipliers.sum(), True
     unit = None if multipliers.any() else instance.unit
-    for group in groups_of(instance):
-        answer = solve_qkp(group.priced(multipliers), budget, unit=unit)
+    groups = groups_of(instance)
+    # A ceiling is only a claim, which tells the search how far it has to look.
+    ceilings = np.full(len(groups), -np.inf)
+    if "ceilings" in certificate:
+        ceilings = numbers(certificate, "ceilings", (len(groups),))
+    for group, ceiling in zip(groups, ceilings, strict=True):
+        problem = group.priced(multipliers)
+        answer = solve_qkp(problem, budget, unit=unit, enough=ceiling - rounding_margin(problem))
         bound += len(group.knapsacks) * answer.bound
         complete &= answer.complete
     return Recomputed(bound, "from the multipliers, with each knapsack solved exactly", complete)

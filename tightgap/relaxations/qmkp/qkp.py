@@ -46,7 +46,7 @@ def solve_qkp(
 
     def answer() -> QkpAnswer:
         best = tree.found[0].copy() if tree.tally[kernels.FOUND] else packed
-        bound = _open_bound(tree) + _margin(problem)
+        bound = _open_bound(tree) + rounding_margin(problem)
         nodes, done = int(tree.tally[kernels.NODES]), bool(tree.tally[kernels.DONE])
         worth = value_of(problem, best)
         if unit and bound < worth + unit:
@@ -61,14 +61,17 @@ def solve_qkp(
     return answer()
 
 
-def list_packings(problem: Qkp, above: float, most: int, budget: Budget) -> np.ndarray | None:
-    """Every packing worth more than `above`, as rows of flags; None if time or room runs out."""
-    tree = _root(problem, above - _margin(problem), -1.0, rows=most + 1)
+def list_packings(
+    problem: Qkp, above: float, most: int, budget: Budget
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """Every packing worth more than `above`, with its value; None if time or room runs out."""
+    tree = _root(problem, above - rounding_margin(problem), -1.0, rows=most + 1)
     while not tree.tally[kernels.DONE]:
         kernels.explore(tree, _SLICE)
         if budget.over or tree.tally[kernels.FOUND] > most:
             return None
-    return tree.found[: tree.tally[kernels.FOUND]].copy()
+    count = tree.tally[kernels.FOUND]
+    return tree.found[:count], tree.found_values[:count]
 
 
 def heuristic_packing(problem: Qkp, start: np.ndarray | None = None) -> np.ndarray:
@@ -100,6 +103,6 @@ def _open_bound(tree: kernels.Tree) -> float:
     return float(waiting.max(initial=max(threshold, tree.node[kernels.BOUND])))
 
 
-def _margin(problem: Qkp) -> float:
+def rounding_margin(problem: Qkp) -> float:
     """Losses larger than all the gains occur only in packings that no bound needs to cover."""
     return _ROUNDING * float(problem.profits.clip(0).sum() + problem.pairs.clip(0).sum())

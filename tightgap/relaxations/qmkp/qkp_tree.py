@@ -64,6 +64,7 @@ class Tree(NamedTuple):
     rules: np.ndarray
     tally: np.ndarray
     found: np.ndarray  # Packings as rows of flags: all of them, or the best in row 0.
+    found_values: np.ndarray
 
 
 def plant(
@@ -90,6 +91,7 @@ def plant(
         rules=rules,
         tally=np.zeros(4, dtype=np.int64),
         found=np.zeros((rows, size), dtype=np.bool_),
+        found_values=np.zeros(rows),
     )
 
 
@@ -297,6 +299,6 @@ def _record(tree: Tree) -> None:
     row = tree.tally[FOUND] if rules[STEP] < 0 else 0
     for name in range(len(tree.packed)):
         tree.found[row, name] = tree.packed[name]
-    tree.tally[FOUND] = row + 1
+    tree.found_values[row], tree.tally[FOUND] = tree.node[VALUE], row + 1
     if rules[STEP] >= 0:
         rules[THRESHOLD] = tree.node[VALUE] + rules[STEP]
