@@ -23,9 +23,12 @@ if TYPE_CHECKING:
     from tightgap.experiments.runner import run
     from tightgap.experiments.store import Store
     from tightgap.instances.dmp import Dmp
+    from tightgap.instances.mine.pit import Upit
+    from tightgap.instances.mine.schedule import Cpit
     from tightgap.instances.qmkp import Qmkp
 
 __all__ = [
+    "Cpit",
     "Dmp",
     "InfeasibleError",
     "InputError",
@@ -35,6 +38,7 @@ __all__ = [
     "Store",
     "TightgapError",
     "UnsupportedError",
+    "Upit",
     "__version__",
     "check",
     "formulate",
@@ -54,6 +58,8 @@ _HOMES = {
     "experiments.runner": ("run",),
     "experiments.store": ("Store",),
     "instances.dmp": ("Dmp",),
+    "instances.mine.pit": ("Upit",),
+    "instances.mine.schedule": ("Cpit",),
     "instances.qmkp": ("Qmkp",),
 }
 

@@ -1,5 +1,6 @@
 """Checking a stored result against its instance, trusting none of its numbers."""
 
+import math
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -86,7 +87,7 @@ def _check_solution(
 def _status_faults(instance: Instance, result: Result) -> list[str]:
     objective, bound = result.objective, result.bound
     if objective is None:
-        supported = ["unknown" if bound is None else "bound_only"]
+        supported = ["unknown", "infeasible"] if bound is None else ["bound_only"]
     elif bound is not None and gaps.beyond(objective, bound, instance):
         return [f"the bound {bound} cuts off the result's own solution"]
     elif bound is not None and gaps.meets(objective, bound, instance.unit):
@@ -101,9 +102,12 @@ def _status_faults(instance: Instance, result: Result) -> list[str]:
 def _check_bound(
     instance: Instance, result: Result, budget: Budget, faults: list[str], findings: list[str]
 ) -> BoundCheck:
-    if result.bound is None:
+    bound, claim = result.bound, f"the bound {show_number(result.bound)}"
+    if result.status == "infeasible":
+        bound, claim = -gaps.sign(instance.sense) * math.inf, "infeasibility"
+    if bound is None:
         return "none"
-    claim, certificate = f"the bound {show_number(result.bound)}", result.certificate
+    certificate = result.certificate
     if certificate is None:
         faults.append(f"{claim} has no certificate")
         return "wrong"
@@ -116,15 +120,9 @@ def _check_bound(
         faults.append(f"{claim} is not proven: {error}")
         return "wrong"
 
-    rounded = gaps.round_bound(proof.bound, instance.sense, instance.unit)
-    # A claim needs to cover the recomputed value either as it is, or rounded to the unit.
-    if not (
-        gaps.beyond(rounded, result.bound, instance, 0)
-        and gaps.beyond(proof.bound, result.bound, instance, _REPEATABILITY)
-    ):
-        findings.append(
-            f"{claim} is confirmed: {show_number(proof.bound)} recomputed {proof.basis}"
-        )
+    if _covers(bound, proof.bound, instance):
+        value = f"{show_number(proof.bound)} " if math.isfinite(proof.bound) else ""
+        findings.append(f"{claim} is confirmed: {value}recomputed {proof.basis}")
         return "solver" if proof.on_solvers_word else "recomputed"
     if proof.complete:
         faults.append(f"{claim} is not proven: its certificate gives {show_number(proof.bound)}")
@@ -133,6 +131,17 @@ def _check_bound(
         f"{claim} is NOT confirmed: time ran out at {show_number(proof.bound)}; raise the limit"
     )
     return "unconfirmed"
+
+
+def _covers(claimed: float, proven: float, instance: Instance) -> bool:
+    """A claim needs to cover the proven value either as it is, or rounded to the unit."""
+    if not (math.isfinite(claimed) and math.isfinite(proven)):
+        return gaps.sign(instance.sense) * proven == -math.inf
+    rounded = gaps.round_bound(proven, instance.sense, instance.unit)
+    return not (
+        gaps.beyond(rounded, claimed, instance, 0)
+        and gaps.beyond(proven, claimed, instance, _REPEATABILITY)
+    )
 
 
 def _recompute(instance: Instance, certificate: Certificate, budget: Budget) -> Recomputed:

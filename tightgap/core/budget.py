@@ -55,6 +55,14 @@ class Budget:
                 return
             yield step
 
+    def progress(self) -> Iterator[float]:
+        """For a schedule that must end with the budget: the part used, from 0 to 1, at each step."""
+        seconds = self.remaining
+        for step in self.steps():
+            yield (
+                1 - self.remaining / seconds if self.iterations is None else step / self.iterations
+            )
+
     def share(self, fraction: float) -> "Budget":
         """A budget for one phase, with this fraction of the remaining time.
 

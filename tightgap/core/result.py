@@ -58,6 +58,8 @@ class Result:
             "gap": show_percent(self.gap),
             "seconds": f"{self.seconds:.2f}",
         }
+        if "reason" in self.details:
+            rows["reason"] = str(self.details["reason"])
         return "\n".join(f"{name:<10} {printable(value)}" for name, value in rows.items())
 
     def plot(

@@ -40,6 +40,7 @@ class Run:
         self.solution: Solution | None = None
         self.objective: float | None = None
         self.details: dict[str, Any] = {}
+        self._infeasible = False
         self._bound: float | None = None
         self._certificate: Certificate | Callable[[], Certificate] | None = None
         self._trace: list[dict[str, Any]] = []
@@ -65,9 +66,19 @@ class Run:
 
         A large certificate may come as a function, which is called once, when the run ends.
         """
+        if self._infeasible:
+            return
         if math.isfinite(bound) and (self._bound is None or self._sign * (self._bound - bound) > 0):
             self._bound, self._certificate = float(bound), certificate
             self._record()
+
+    def prove_infeasible(self, reason: str, certificate: Certificate) -> None:
+        """There is no solution. The certificate must recompute to an infinitely bad bound."""
+        if self.solution is not None:
+            raise SolverError(f"a checked solution contradicts the claim that {reason}")
+        self._infeasible, self._bound, self._certificate = True, None, certificate
+        self.details["reason"] = reason
+        self.budget.signals.satisfied = True
 
     def count(self, name: str, amount: int = 1) -> None:
         """Add to a counter in the result's details, such as `nodes` or `iterations`."""
@@ -113,6 +124,8 @@ class Run:
         )
 
     def _status(self) -> Status:
+        if self._infeasible:
+            return "infeasible"
         if self.objective is None:
             return "unknown" if self._bound is None else "bound_only"
         return "optimal" if self.optimal else "feasible"
@@ -122,12 +135,14 @@ class Run:
         if signals.interrupted:
             return "interrupt"
         if signals.satisfied:
-            return "finished" if self.optimal else "gap"
+            return "finished" if self.optimal or self._infeasible else "gap"
         if signals.out_of_time:
             return "time"
         return "iterations" if signals.out_of_iterations else "finished"
 
     def _record(self) -> None:
+        if self._infeasible:
+            raise SolverError("a checked solution contradicts a proof that there is none")
         if self.objective is not None and self._bound is not None:
             if gaps.beyond(self.objective, self._bound, self.instance, gaps.SOLVER_TOLERANCE):
                 raise SolverError(

@@ -5,7 +5,7 @@ import io
 import itertools
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, Literal
@@ -59,6 +59,10 @@ class Table:
 
     def texts(self, column: str) -> list[str]:
         return self._cells[column]
+
+    def with_texts(self, cells: dict[str, list[str]]) -> "Table":
+        """The same rows with other cells."""
+        return replace(self, _cells=cells)
 
     def index(self, column: str) -> dict[str, int]:
         """The row of each name in a column whose names are all different."""

@@ -4,7 +4,7 @@ from functools import partial
 from typing import Any
 
 from tightgap.core.certificates import CertificateError, numbers
-from tightgap.core.errors import InfeasibleError, InputError, SolverError
+from tightgap.core.errors import InfeasibleError, InputError
 from tightgap.core.instance import Instance
 from tightgap.core.method import Formulation, Recomputed, resolve
 from tightgap.core.parameters import as_json, call_with, fill, parameter_class
@@ -43,7 +43,7 @@ def solve_mip(formulation: Formulation, instance: Instance, run: Run, parameters
         nodes=run.options.iterations,
         on_progress=take,
     )
-    _require_bounded_and_feasible(outcome, run)
+    _note_no_optimum(outcome, run)
     run.count("nodes", outcome.nodes)
     run.budget.signals.out_of_iterations = outcome.ending == "nodes"
 
@@ -51,7 +51,7 @@ def solve_mip(formulation: Formulation, instance: Instance, run: Run, parameters
 def solve_lp(formulation: Formulation, instance: Instance, run: Run, parameters: Any) -> None:
     source = partial(build_model, formulation, instance, parameters)
     outcome = solve_model(source, run.options, run.budget, relax=True)
-    _require_bounded_and_feasible(outcome, run)
+    _note_no_optimum(outcome, run)
     if outcome.bound is not None and outcome.duals is not None:
         certificate = {
             "kind": "lp-duals",
@@ -77,9 +77,10 @@ def recompute_lp(
     return Recomputed(matrix.dual_bound(duals), f"from the LP duals of {formulation.name}")
 
 
-def _require_bounded_and_feasible(outcome: Outcome, run: Run) -> None:
+def _note_no_optimum(outcome: Outcome, run: Run) -> None:
+    """Every variable of a formulation is bounded, so "infeasible or unbounded" is infeasible."""
     if outcome.ending in ("infeasible", "unbounded"):
-        raise SolverError(
-            f"{run.options.solver} calls the model {outcome.ending}, which it is not; "
-            "try another solver, or scale the data nearer to 1"
+        solver = run.options.solver
+        run.prove_infeasible(
+            f"{solver} finds the model infeasible", {"kind": "solver", "solver": solver}
         )

@@ -3,7 +3,6 @@
 import json
 import math
 from collections import defaultdict
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -70,7 +69,7 @@ def _values(table: tables.Table) -> dict[str, list[float]]:
         for column, cells in texts.items()
     }
     try:
-        numbers = replace(table, _cells=filled).numbers(*filled)
+        numbers = table.with_texts(filled).numbers(*filled)
     except InputError as error:
         advice = "set decimal_mark to point or comma", "drop the separator, or add a decimal"
         raise InputError(str(error).replace(*advice)) from None

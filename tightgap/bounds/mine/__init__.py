@@ -1,0 +1,1 @@
+"""Joining pits and schedules with their bounds."""

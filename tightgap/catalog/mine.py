@@ -1,0 +1,23 @@
+"""The methods of the three open-pit problems."""
+
+from tightgap.catalog import mine_inputs, mine_phases
+from tightgap.core.method import Problem
+
+UPIT = Problem(
+    name="upit",
+    title="the ultimate pit of a mine",
+    read="tightgap.instances.mine.read:read_upit",
+    generators=mine_inputs.UPIT_GENERATORS,
+    methods=[],
+)
+
+CPIT = Problem(
+    name="cpit",
+    title="a mine's schedule under resource limits",
+    read="tightgap.instances.mine.read:read_cpit",
+    generators=mine_inputs.CPIT_GENERATORS,
+    formulations=mine_inputs.CPIT_FORMULATIONS,
+    methods=[],
+)
+
+PROBLEMS = [UPIT, CPIT, *mine_phases.PROBLEMS]

@@ -1,0 +1,1 @@
+"""Heuristics for mine schedules and phases."""

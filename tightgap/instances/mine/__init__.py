@@ -1,0 +1,1 @@
+"""Open-pit mines: the ultimate pit, schedules, and schedules in phases."""

@@ -1,0 +1,115 @@
+"""What all mine problems share, and the ultimate pit with its checker."""
+
+import math
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tightgap.core.errors import InfeasibleError, InputError
+from tightgap.core.instance import Instance, Solution
+from tightgap.instances.mine.precedence import Precedence
+from tightgap.instances.numbers import LARGEST_TOTAL, finite_array, index_lists
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MOST_BLOCKS = 20_000_000
+
+
+class Mine(Instance):
+    """Blocks with values, their precedences, and optionally their places; z points up."""
+
+    sense = "max"
+
+    def __init__(
+        self,
+        values: ArrayLike,
+        precedences: ArrayLike | Precedence,
+        *,
+        coordinates: ArrayLike | None = None,
+        name: str = "mine",
+        settings: Mapping[str, Any] | None = None,
+    ) -> None:
+        self.name = name
+        self.settings = dict(settings or {})
+        self.values = finite_array(values, "values", 1)
+        self.blocks = len(self.values)
+        if not 1 <= self.blocks <= MOST_BLOCKS:
+            raise InputError(f"there must be 1 to {MOST_BLOCKS:,} blocks, not {self.blocks:,}")
+        if self.values.clip(0).sum() > LARGEST_TOTAL:
+            raise InputError(f"the values add up to more than {LARGEST_TOTAL:g}; scale them down")
+        self._precedence = Precedence.from_pairs(precedences, self.blocks)
+        self.coordinates = None
+        if coordinates is not None:
+            self.coordinates = finite_array(coordinates, "coordinates", 2)
+            if self.coordinates.shape != (self.blocks, 3):
+                raise InputError(f"coordinates must have shape ({self.blocks}, 3)")
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {self.name!r}: {self.blocks} blocks>"
+
+    @property
+    def precedences(self) -> np.ndarray:
+        """Rows of a block and a block that it requires."""
+        return np.column_stack([self._precedence.owners, self._precedence.required])
+
+    @cached_property
+    def magnitude(self) -> float:
+        return float(max(self.values.max(), 0)) or 1.0
+
+    def attributes(self) -> dict[str, Any]:
+        return {"blocks": self.blocks, "precedences": len(self._precedence.required)}
+
+    def draw(self, axes: "Axes", solution: Solution) -> None:
+        from tightgap.instances.mine.draw import draw
+
+        draw(self, axes, solution)
+
+    def save(self, path: Path | str) -> None:
+        from tightgap.instances.mine.write import write
+
+        write(self, Path(path))
+
+    def save_solution(self, solution: Solution, path: Path | str) -> None:
+        from tightgap.instances.mine.solutions import write_solution
+
+        write_solution(self, solution, Path(path))
+
+    def _content(self) -> Iterable[bytes]:
+        yield self.values.astype("<f8").tobytes()
+        yield self._precedence.starts.astype("<i8").tobytes()
+        yield self._precedence.required.astype("<i4").tobytes()
+
+
+class Upit(Mine):
+    """Choose the blocks of most total value, each with all the blocks that it requires.
+
+    `precedences` has rows of a block and a block that it requires.
+    """
+
+    problem = "upit"
+
+    def evaluate(self, solution: Solution) -> float:
+        listed = {"blocks": [solution.get("blocks")]} if isinstance(solution, dict) else None
+        (blocks,) = index_lists(listed, "blocks", self.blocks, "block")
+        uses = np.bincount(np.array(blocks, dtype=np.int64), minlength=self.blocks)
+        violations = [f"block {block} is listed twice" for block in np.flatnonzero(uses > 1)[:100]]
+        if violations := violations + self._precedence.violations(uses == 0):
+            raise InfeasibleError(violations)
+        return math.fsum(self.values[blocks])
+
+    def describe(self, solution: Solution) -> list[str]:
+        values = self.values[solution["blocks"]]
+        return [
+            f"{len(values)} of {self.blocks} blocks: {(values > 0).sum()} that earn "
+            f"{values.clip(0).sum():.12g}, and {(values <= 0).sum()} that cost "
+            f"{np.abs(values.clip(None, 0)).sum():.12g}"
+        ]
+
+
+def precedence_of(instance: Mine) -> Precedence:
+    return instance._precedence

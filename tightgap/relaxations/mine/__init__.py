@@ -1,0 +1,1 @@
+"""Maximum closure, and the LP bound of mine schedules."""
