@@ -23,12 +23,14 @@ if TYPE_CHECKING:
     from tightgap.experiments.runner import run
     from tightgap.experiments.store import Store
     from tightgap.instances.dmp import Dmp
+    from tightgap.instances.mine.phases import Cpitp
     from tightgap.instances.mine.pit import Upit
     from tightgap.instances.mine.schedule import Cpit
     from tightgap.instances.qmkp import Qmkp
 
 __all__ = [
     "Cpit",
+    "Cpitp",
     "Dmp",
     "InfeasibleError",
     "InputError",
@@ -58,6 +60,7 @@ _HOMES = {
     "experiments.runner": ("run",),
     "experiments.store": ("Store",),
     "instances.dmp": ("Dmp",),
+    "instances.mine.phases": ("Cpitp",),
     "instances.mine.pit": ("Upit",),
     "instances.mine.schedule": ("Cpit",),
     "instances.qmkp": ("Qmkp",),
