@@ -18,7 +18,6 @@ from tightgap.core.text import printable, show_number
 
 BoundCheck = Literal["none", "recomputed", "solver", "unconfirmed", "wrong"]
 
-_REPEATABILITY = 1e-11  # Another machine may add the same numbers in another order.
 
 
 @dataclass(frozen=True)
@@ -140,7 +139,7 @@ def _covers(claimed: float, proven: float, instance: Instance) -> bool:
     rounded = gaps.round_bound(proven, instance.sense, instance.unit)
     return not (
         gaps.beyond(rounded, claimed, instance, 0)
-        and gaps.beyond(proven, claimed, instance, _REPEATABILITY)
+        and gaps.beyond(proven, claimed, instance, 10 * gaps.DUST)
     )
 
 

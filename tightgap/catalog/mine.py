@@ -1,14 +1,22 @@
 """The methods of the three open-pit problems."""
 
 from tightgap.catalog import mine_inputs, mine_phases
-from tightgap.core.method import Problem
+from tightgap.core.method import Method, Problem
 
 UPIT = Problem(
     name="upit",
     title="the ultimate pit of a mine",
     read="tightgap.instances.mine.read:read_upit",
     generators=mine_inputs.UPIT_GENERATORS,
-    methods=[],
+    methods=[
+        Method(
+            "auto",
+            "maximum closure, proven by its flow",
+            "Hochbaum's pseudoflow",
+            "tightgap.bounds.mine.pit:auto",
+        )
+    ],
+    certificates={"flow": "tightgap.bounds.mine.pit:recompute"},
 )
 
 CPIT = Problem(
@@ -17,7 +25,15 @@ CPIT = Problem(
     read="tightgap.instances.mine.read:read_cpit",
     generators=mine_inputs.CPIT_GENERATORS,
     formulations=mine_inputs.CPIT_FORMULATIONS,
-    methods=[],
+    methods=[
+        Method(
+            "lagrangian",
+            "the LP bound, from maximum closures",
+            "Bienstock and Zuckerberg",
+            "tightgap.relaxations.mine.lagrangian:lagrangian",
+        ),
+    ],
+    certificates={"schedule-multipliers": "tightgap.relaxations.mine.lagrangian:recompute"},
 )
 
 PROBLEMS = [UPIT, CPIT, *mine_phases.PROBLEMS]

@@ -56,7 +56,7 @@ class Budget:
             yield step
 
     def progress(self) -> Iterator[float]:
-        """For a schedule that must end with the budget: the part used, from 0 to 1, at each step."""
+        """For work that must end with the budget: the part used, from 0 to 1, at each step."""
         seconds = self.remaining
         for step in self.steps():
             yield (

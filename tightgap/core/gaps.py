@@ -4,6 +4,8 @@ import math
 
 from tightgap.core.instance import Instance, Sense
 
+# What adding the same numbers in another order can change, relative to the value.
+DUST = 1e-12
 # Floating-point noise, relative to the value.
 NOISE = 1e-9
 # MIP solvers work to about this relative tolerance; a larger contradiction is a fault.

@@ -90,7 +90,8 @@ class Run:
         if self._bound is None or self.objective is None:
             return self._bound
         rounded = gaps.round_bound(self._bound, self.instance.sense, self._unit)
-        return rounded if self.improves(rounded) else self.objective
+        apart = gaps.beyond(rounded, self.objective, self.instance, 0 if self._unit else gaps.DUST)
+        return rounded if apart else self.objective
 
     @property
     def optimal(self) -> bool:

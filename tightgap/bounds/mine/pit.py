@@ -1,0 +1,32 @@
+"""The ultimate pit, with the flow that proves it."""
+
+import numpy as np
+
+from tightgap.core.budget import Budget
+from tightgap.core.certificates import CertificateError, numbers
+from tightgap.core.method import Recomputed
+from tightgap.core.result import Certificate
+from tightgap.core.run import Run
+from tightgap.instances.mine.pit import Upit, precedence_of
+from tightgap.relaxations.mine.closure import ClosureSolver, Flow, bound_by_flow
+
+
+def auto(instance: Upit, run: Run) -> None:
+    solver = ClosureSolver(precedence_of(instance))
+    inside = solver.solve(instance.values, run.budget).inside
+    run.offer({"blocks": [] if inside is None else np.flatnonzero(inside).tolist()})
+    flow = solver.flow()
+    certificate = {name: part.tolist() for name, part in flow._asdict().items()}
+    run.prove(bound_by_flow(instance.values, flow), {"kind": "flow", **certificate})
+
+
+def recompute(instance: Upit, certificate: Certificate, _: Budget) -> Recomputed:
+    listed, size = certificate.get("amounts"), instance.blocks
+    shape = (len(listed) if isinstance(listed, list) else -1,)
+    tails, heads = (numbers(certificate, end, shape, 0, size - 1).astype(int) for end in Flow._fields[:2])
+    precedence = precedence_of(instance)
+    arcs = precedence.owners.astype(np.int64) * size + precedence.required
+    if not np.isin(tails * size + heads, arcs).all():
+        raise CertificateError("the flow uses an arc that is no precedence")
+    flow = Flow(tails, heads, numbers(certificate, "amounts", shape, low=0))
+    return Recomputed(bound_by_flow(instance.values, flow), "from the flow along the precedences")
