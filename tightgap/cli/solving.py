@@ -1,7 +1,7 @@
 """The commands `solve` and `check`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -14,7 +14,11 @@ from tightgap.cli.arguments import (
     pairs,
     require_distinct,
 )
-from tightgap.core.text import printable
+from tightgap.core.text import printable, show_number
+
+if TYPE_CHECKING:
+    from tightgap.catalog.checking import Verdict
+    from tightgap.core.instance import Instance
 
 _MOST_LINES = 60
 
@@ -32,11 +36,13 @@ def solve(
     settings: Settings = None,
     parameters: Parameters = None,
     start: Annotated[
-        Path | None, typer.Option(help="A result whose solution to start from.")
+        Path | None, typer.Option(help="A result, or a .sol file, to start from.")
     ] = None,
     json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
     output: Annotated[Path | None, typer.Option(help="Save the result as JSON.")] = None,
-    table: Annotated[Path | None, typer.Option(help="Save the solution as CSV.")] = None,
+    table: Annotated[
+        Path | None, typer.Option(help="Save the solution as CSV, or a mine's as .sol.")
+    ] = None,
     plot: Annotated[Path | None, typer.Option(help="Draw the run: .png, .svg or .pdf.")] = None,
 ) -> None:
     """Find a checked solution and a proven bound."""
@@ -57,7 +63,7 @@ def solve(
 
         require_picture_path(plot)
     instance = api.read(problem, file, **pairs(settings))
-    earlier = Result.load(start) if start else None
+    earlier = (instance.load_solution if _is_bare(start) else Result.load)(start) if start else None
     with watching() as watch:
         result = api.run_method(instance, method, options, pairs(parameters), earlier, watch)
 
@@ -82,7 +88,9 @@ def solve(
 def check(
     problem: ProblemName,
     file: InstanceFile,
-    result: Annotated[Path, typer.Argument(metavar="RESULT", help="A saved result.")],
+    result: Annotated[
+        Path, typer.Argument(metavar="RESULT", help="A saved result, or a .sol file.")
+    ],
     settings: Settings = None,
     time_limit: Annotated[float, typer.Option(help="Seconds for recomputing the bound.")] = 600.0,
 ) -> None:
@@ -93,8 +101,27 @@ def check(
     from tightgap.catalog import api, checking
     from tightgap.core.result import Result
 
-    claimed = Result.load(result)
-    given = pairs(settings) or checking.file_settings(problem, claimed)
-    verdict = checking.check(api.read(problem, file, **given), claimed, time_limit=time_limit)
+    if _is_bare(result):
+        verdict = _check_bare(api.read(problem, file, **pairs(settings)), result)
+    else:
+        claimed = Result.load(result)
+        given = pairs(settings) or checking.file_settings(problem, claimed)
+        verdict = checking.check(api.read(problem, file, **given), claimed, time_limit=time_limit)
     print(verdict.summary())
     raise typer.Exit(0 if verdict.accepted else 1)
+
+
+def _is_bare(path: Path) -> bool:
+    """Whether the file holds a solution alone, and not a result."""
+    return path.name.lower().endswith((".sol", ".sol.gz"))
+
+
+def _check_bare(instance: "Instance", path: Path) -> "Verdict":
+    from tightgap.catalog.checking import Verdict
+    from tightgap.core.errors import InfeasibleError
+
+    try:
+        worth = instance.evaluate(instance.load_solution(path))
+    except InfeasibleError as error:
+        return Verdict("none", error.violations, [])
+    return Verdict("none", [], [f"the solution is feasible and worth {show_number(worth)}"])

@@ -4,8 +4,12 @@ import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from functools import cached_property
+from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
+
+from tightgap.core.errors import file_error
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -45,6 +49,18 @@ class Instance(ABC):
     @abstractmethod
     def save_solution(self, solution: Solution, path: Path | str) -> None:
         """Write the solution as a CSV table."""
+
+    def load_solution(self, path: Path | str) -> Solution:
+        """The unchecked solution in a `.sol` file.
+
+        A problem with such a format has `read_solution(instance, path)` in a module `solutions`
+        beside that of its class.
+        """
+        for kind in type(self).__mro__:
+            package = kind.__module__.rpartition(".")[0]
+            if issubclass(kind, Instance) and package and find_spec(f"{package}.solutions"):
+                return import_module(f"{package}.solutions").read_solution(self, Path(path))
+        raise file_error(path, None, f"{self.problem} has no .sol format; name a saved result")
 
     @property
     def unit(self) -> float | None:

@@ -52,7 +52,7 @@ def read_cpit(path: Path, parameters: CpitSettings) -> Cpit:
         parts |= {"lower": -unlimited, "upper": unlimited}
     else:
         document = _document(path, parameters)
-        parts = minelib.schedule_fields(document) | minelib.pit_fields(document)
+        parts = minelib.pit_fields(document) | minelib.schedule_fields(document)
     if parameters.discount_rate is not None:
         parts["discount_rate"] = parameters.discount_rate
     for side, none in (("lower", -np.inf), ("upper", np.inf)):

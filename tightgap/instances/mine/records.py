@@ -12,6 +12,8 @@ from tightgap.core.errors import InputError, file_error, quoted
 from tightgap.instances.lines import NUMBER, Line
 from tightgap.instances.numbers import LARGEST_TOTAL
 
+_BATCH = 2000  # Lines parsed at once; the parser needs many times their size in memory.
+
 
 def content_lines(path: Path) -> list[Line]:
     """The lines without comments and blanks, up to `EOF` if there is one."""
@@ -95,8 +97,9 @@ class Records:
 
     def _parse(self) -> np.ndarray:
         with contextlib.suppress(ValueError):
-            joined = " ".join(line.text for line in self.lines)
-            numbers = np.loadtxt([joined], comments=None, ndmin=1)
+            texts = [line.text for line in self.lines]
+            batches = (" ".join(texts[at : at + _BATCH]) for at in range(0, len(texts), _BATCH))
+            numbers = np.concatenate([np.loadtxt([b], comments=None, ndmin=1) for b in batches])
             if len(numbers) == self.widths.sum() and not np.isnan(numbers).any():
                 return numbers
         # Slow, but finds the line.

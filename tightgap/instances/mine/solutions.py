@@ -1,0 +1,71 @@
+"""Pits and schedules as MineLib's `.sol` files, and as tables."""
+
+from itertools import compress
+from pathlib import Path
+
+import numpy as np
+
+from tightgap.core import files
+from tightgap.core.instance import Solution
+from tightgap.instances.mine.pit import Mine
+from tightgap.instances.mine.records import Records, content_lines, without_heading
+from tightgap.instances.mine.schedule import Cpit
+from tightgap.instances.tables import write_table
+
+
+def block_periods(instance: Mine, solution: Solution) -> np.ndarray:
+    """Each block's period, or -1. A pit is all mined in period 0."""
+    if isinstance(instance, Cpit):
+        return np.array(solution["periods"])
+    periods = np.full(instance.blocks, -1)
+    periods[solution["blocks"]] = 0
+    return periods
+
+
+def block_phases(instance: Mine, solution: Solution) -> np.ndarray | None:
+    """Each block's phase, or -1, if the problem has phases."""
+    phases_of = getattr(instance, "block_phases", None)
+    return None if phases_of is None else np.asarray(phases_of(solution))
+
+
+def write_solution(instance: Mine, solution: Solution, path: Path) -> None:
+    """A row for each mined block: MineLib's format if `path` ends in `.sol`, and otherwise CSV."""
+    periods = block_periods(instance, solution)
+    mined = np.flatnonzero(periods >= 0)
+    if path.suffix.lower() == ".sol":
+        layout = "{} 0 {} 1\n" if isinstance(instance, Cpit) else "{}\n"
+        text = "".join(map(layout.format, mined.tolist(), periods[mined].tolist()))
+        files.write_text(path, text or "% No block is mined.\n")
+        return
+    columns: dict[str, np.ndarray] = {"block": np.arange(instance.blocks)}
+    if instance.coordinates is not None:
+        columns |= zip("xyz", instance.coordinates.T, strict=True)
+    columns["value"] = instance.values
+    if isinstance(instance, Cpit):
+        columns["period"] = periods
+        if (phases := block_phases(instance, solution)) is not None:
+            columns["phase"] = phases
+        columns["discounted_value"] = instance.values * instance.discounts[periods]
+        columns |= {f"resource_{resource}": row for resource, row in enumerate(instance.usage)}
+    rows = zip(*(column[mined].tolist() for column in columns.values()), strict=True)
+    write_table(path, list(columns), rows)
+
+
+def read_solution(instance: Mine, path: Path) -> Solution:
+    """The pit or schedule in a `.sol` file, not yet checked."""
+    records = Records(path, without_heading(content_lines(path)))
+    if not isinstance(instance, Cpit):
+        records.require(records.widths == 1, "a pit has one block on each line")
+        blocks = records.ids(0, "block", instance.blocks)
+        records.require_distinct(blocks, "this block")
+        return {"blocks": np.sort(blocks).tolist()}
+    records.require_layout("block destination period fraction")
+    records.require(np.isin(records.column(3), (0, 1)), "a block is mined whole or not at all")
+    if not records.column(3).all():
+        records = Records(path, list(compress(records.lines, records.column(3))))
+    records.require(records.column(1) == 0, "the destination must be 0; only PCPSP has others")
+    blocks = records.ids(0, "block", instance.blocks)
+    records.require_distinct(blocks, "this block")
+    periods = np.full(instance.blocks, -1)
+    periods[blocks] = records.ids(2, "period", instance.periods)
+    return {"periods": periods.tolist()}
