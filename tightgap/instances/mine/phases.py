@@ -31,8 +31,8 @@ class Cpitp(Cpit):
     """A `Cpit` whose pit is a union of truncated cones, grouped in phases that follow one another.
 
     A cone has a level base of this `radius` around its centroid block and a wall that rises at
-    `cone_slope` degrees, and includes all that its blocks require. The last period's upper limits
-    repeat up to `periods`, by default for long enough to mine every block.
+    `cone_slope` degrees, and includes all that its blocks require. The last period's limits
+    repeat up to `periods`. By default its upper limits repeat for long enough to mine every block.
     """
 
     problem = "cpitp"
@@ -61,12 +61,15 @@ class Cpitp(Cpit):
         stated = Cpit(values, precedences, usage, upper, lower=lower)
         horizon = chosen.periods or _open_horizon(stated)
         added = ((0, 0), (0, max(0, horizon - stated.periods)))
+        floors = np.pad(stated.lower, added, mode="edge")[:, :horizon]
+        if chosen.periods is None:  # Lower limits without an end could not be met.
+            floors[:, stated.periods :] = -np.inf
         super().__init__(
             stated.values,
             stated._precedence,
             stated.usage,
             np.pad(stated.upper, added, mode="edge")[:, :horizon],
-            lower=np.pad(stated.lower, added, constant_values=-np.inf)[:, :horizon],
+            lower=floors,
             discount_rate=discount_rate,
             coordinates=coordinates,
             name=name,

@@ -1,0 +1,81 @@
+"""`auto` for phases: the LP bound of the mine without cones, and a search that its solution guides.
+
+Only the first periods are kept for the bound, and the last of them loses its limits. That is a
+relaxation. A schedule's value is a sum of its pits' values with weights that are not negative, as
+discounts never rise. So it can only gain if all the pits from that period on are replaced by the
+most valuable of them, which is then mined at once.
+"""
+
+import math
+
+import numpy as np
+
+from tightgap.core.budget import Budget
+from tightgap.core.certificates import CertificateError
+from tightgap.core.method import Recomputed
+from tightgap.core.result import Certificate
+from tightgap.core.run import Run
+from tightgap.heuristics.mine.cone_search import ConeParameters, ConeSearch
+from tightgap.instances.mine.phases import Cpitp
+from tightgap.instances.mine.pit import precedence_of
+from tightgap.instances.mine.schedule import Cpit
+from tightgap.relaxations.mine import lagrangian
+
+_BOUND_SHARE = 0.5
+
+
+def auto(instance: Cpitp, run: Run, parameters: ConeParameters) -> None:
+    search = ConeSearch(instance, run, parameters)
+    relaxed = without_cones(instance, _periods_to_keep(instance))
+    times = _prove(relaxed, run, run.budget.share(_BOUND_SHARE))
+    search.seed(run.budget, times, never=relaxed.periods)
+    search.improve(run.budget)
+
+
+def without_cones(instance: Cpitp, periods: int) -> Cpit:
+    """A relaxation with this many periods, of which the last stands for all the later ones."""
+    lower, upper = instance.lower[:, :periods].copy(), instance.upper[:, :periods].copy()
+    if periods < instance.periods:
+        lower[:, -1], upper[:, -1] = -np.inf, np.inf
+    return Cpit(
+        instance.values,
+        precedence_of(instance),
+        instance.usage,
+        upper,
+        lower=lower,
+        discount_rate=instance.discount_rate,
+    )
+
+
+def recompute(instance: Cpitp, certificate: Certificate, budget: Budget) -> Recomputed:
+    periods, proof = certificate.get("periods"), certificate.get("relaxation")
+    if type(periods) is not int or not 1 <= periods <= instance.periods:
+        raise CertificateError(f"the certificate's periods must be from 1 to {instance.periods}")
+    if not isinstance(proof, dict):
+        raise CertificateError("the certificate has no multipliers under 'relaxation'")
+    return lagrangian.recompute(without_cones(instance, periods), proof, budget)
+
+
+def _prove(relaxed: Cpit, run: Run, budget: Budget) -> np.ndarray | None:
+    """Hand the relaxation's bound to the run, and return each block's expected period."""
+    side = Run(relaxed, run.options)
+    solved = lagrangian.prove_bound(relaxed, side, budget, tolerance=1e-4)
+    found = side.result("lagrangian", {})
+    proof = {
+        "kind": "phase-multipliers",
+        "periods": relaxed.periods,
+        "relaxation": found.certificate,
+    }
+    if found.status == "infeasible":
+        run.prove_infeasible(found.details["reason"], proof)
+        return None
+    if found.bound is not None:
+        run.prove(found.bound, proof)
+    return solved.expected_periods
+
+
+def _periods_to_keep(instance: Cpitp) -> int:
+    """The stated periods, or those that the ore needs if more, and one for the rest."""
+    ore, limits = instance.usage[:, instance.values > 0].sum(axis=1), instance.upper[:, -1]
+    needed = (ore[limits > 0] / limits[limits > 0]).max(initial=0)
+    return min(instance.periods, max(instance.stated_periods, math.ceil(min(needed, 1e9))) + 1)

@@ -1,0 +1,138 @@
+"""`pga`: the parallel genetic algorithm of Rey's thesis, chapter 4.
+
+An individual is a sorted array of distinct centroids. An iteration is one generation on every
+island. Islands have their own random numbers, so the number of threads cannot change the answer.
+"""
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from queue import SimpleQueue
+
+import numpy as np
+
+from tightgap.core.budget import Budget
+from tightgap.core.parameters import parameter
+from tightgap.core.run import Run
+from tightgap.heuristics.mine.clusters import phases_of
+from tightgap.heuristics.mine.cones import Digger, Outcome, Plan, Site, promising, site_of
+from tightgap.instances.mine.phases import Cpitp
+
+
+@dataclass(frozen=True)
+class PgaParameters:
+    clusters: int = parameter(50, "phases that k-means looks for", 1, 1000)
+    chromosome: int = parameter(80, "centroids of a first individual", 1, 10_000)
+    generations: int = parameter(60, "generations of an island in one round", 1)
+    population: int = parameter(70, "individuals on an island", 2, 10_000)
+    crossover: float = parameter(0.9784, "chance that two parents are crossed", 0, 1)
+    mutation: float = parameter(0.0216, "chance that a child gains or loses a centroid", 0, 1)
+    islands: int = parameter(4, "genetic algorithms that run side by side", 1, 1024)
+    rounds: int = parameter(1, "times that the islands start, joined by their best so far", 1)
+
+
+def pga(instance: Cpitp, run: Run, parameters: PgaParameters) -> None:
+    site, budget = site_of(instance), run.budget
+    if (site.lower <= 0).all() and (site.upper >= 0).all():
+        run.offer({"periods": [-1] * instance.blocks, "phases": []})
+    genes = promising(site)
+    size = min(parameters.chromosome, len(genes))
+    founders = [
+        np.sort(run.rng.choice(genes, size, replace=False)) for _ in range(parameters.population)
+    ]
+    islands = [Island(site, genes, parameters, rng) for rng in run.rng.spawn(parameters.islands)]
+    threads = min(run.options.threads, len(islands))
+    diggers: SimpleQueue[Digger] = SimpleQueue()
+    for _ in range(threads):
+        diggers.put(Digger(site, threads))
+
+    def advance(island: Island, start: list[np.ndarray] | None) -> None:
+        digger = diggers.get()
+        try:
+            if start:
+                island.settle(start, digger, budget)
+            if not budget.over:
+                island.settle(island.offspring(), digger, budget)
+        finally:
+            diggers.put(digger)
+
+    offered = None
+    with ThreadPoolExecutor(threads) as pool:
+        each = pool.map if threads > 1 else map
+        for generation in budget.steps(parameters.rounds * parameters.generations):
+            start = None
+            if generation % parameters.generations == 0:
+                champions = [np.sort(plan.centroids) for plan in _repository(islands)]
+                start = (champions + founders)[: parameters.population]
+            list(each(advance, islands, [start] * len(islands)))
+            run.count("iterations")
+            for best in _repository(islands)[:1]:
+                if best is not offered and best.outcome.shortfall == 0:
+                    run.offer(best.solution(site))
+                    offered = best
+
+
+class Island:
+    """One simple genetic algorithm, which remembers its best individual."""
+
+    def __init__(
+        self, site: Site, genes: np.ndarray, parameters: PgaParameters, rng: np.random.Generator
+    ) -> None:
+        self._site, self._genes, self._parameters, self._rng = site, genes, parameters, rng
+        self._members: list[np.ndarray] = []
+        self._outcomes: list[Outcome] = []
+        self.best: Plan | None = None
+
+    def settle(self, members: list[np.ndarray], digger: Digger, budget: Budget) -> None:
+        """Evaluate a population, which replaces the last one unless the budget ends."""
+        outcomes = []
+        for member in members:
+            if budget.over or (outcome := self._fitness(member, digger, budget)) is None:
+                return
+            outcomes.append(outcome)
+        self._members, self._outcomes = members, outcomes
+
+    def offspring(self) -> list[np.ndarray]:
+        rng, size = self._rng, len(self._members)
+        children: list[np.ndarray] = []
+        for pair in rng.choice(size, ((size + 1) // 2, 2), p=roulette(self._outcomes)):
+            parents = self._members[pair[0]], self._members[pair[1]]
+            children += cross(*parents) if rng.random() < self._parameters.crossover else parents
+        return [
+            mutate(child, self._genes, rng) if rng.random() < self._parameters.mutation else child
+            for child in children[:size]
+        ]
+
+    def _fitness(self, member: np.ndarray, digger: Digger, budget: Budget) -> Outcome | None:
+        founders = self._rng.permutation(len(member))[: self._parameters.clusters]
+        phases = phases_of(self._site.places[member], founders)
+        order = np.argsort(phases, kind="stable")
+        outcome = digger.dig(member[order], budget)
+        if outcome and (self.best is None or outcome.merit > self.best.outcome.merit):
+            self.best = Plan(member[order], phases[order], outcome, digger.periods())
+        return outcome
+
+
+def roulette(outcomes: list[Outcome]) -> np.ndarray:
+    """Chances in proportion to value, counted from the worst where that is negative."""
+    shortfalls, weights = np.array([outcome[:2] for outcome in outcomes]).T
+    weights = (weights - min(weights.min(), 0)) / (1 + shortfalls) ** 2
+    return weights / weights.sum() if weights.any() else np.full(len(weights), 1 / len(weights))
+
+
+def cross(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    return (
+        np.intersect1d(first, second, assume_unique=True),
+        np.setxor1d(first, second, assume_unique=True),
+    )
+
+
+def mutate(member: np.ndarray, genes: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    if len(member) and rng.random() < 0.5:
+        return np.delete(member, rng.integers(len(member)))
+    return np.union1d(member, [rng.choice(genes)])
+
+
+def _repository(islands: list[Island]) -> list[Plan]:
+    """Each island's best, the best first."""
+    plans = [island.best for island in islands if island.best]
+    return sorted(plans, key=lambda plan: plan.outcome.merit, reverse=True)
