@@ -38,7 +38,7 @@ def scattered(seed, blocks=70):
 
 @pytest.fixture(scope="module")
 def deposit():
-    return tg.generate("cpitp", width=14, depth=6)
+    return tg.generate("cpitp", width=14, depth=6, seed=3)
 
 
 def test_a_block_belongs_to_its_first_phase():

@@ -41,8 +41,10 @@ class Pit(NamedTuple):
     saved: np.ndarray  # The current period's use before the cone in hand.
     now: np.ndarray  # One entry: the current period.
     value: np.ndarray  # One entry.
-    cones: np.ndarray  # A cache, with the cone of centroid c in row c modulo its length.
+    cones: np.ndarray  # A cache of drawn cones, whose oldest row is replaced first.
     owners: np.ndarray  # The centroid of each row.
+    rows: np.ndarray  # The row that each centroid last had.
+    drawn: np.ndarray  # One entry: how many cones have been drawn.
 
 
 class Outcome(NamedTuple):
@@ -98,6 +100,8 @@ class Digger:
             value=np.zeros(1),
             cones=np.zeros((rows, words), dtype=np.int64),
             owners=np.full(rows, -1),
+            rows=np.zeros(blocks, dtype=np.int64),
+            drawn=np.zeros(1, dtype=np.int64),
         )
 
     def dig(self, centroids: np.ndarray, budget: Budget) -> Outcome | None:
@@ -186,8 +190,10 @@ def _dig(site: Site, pit: Pit, centroids: np.ndarray, ends: np.ndarray, first: i
         if work > _WORK_IN_SLICE:
             return position
         centroid = centroids[position]
-        row = centroid % len(pit.owners)
+        row = pit.rows[centroid]
         if pit.owners[row] != centroid:
+            row = pit.rows[centroid] = pit.drawn[0] % len(pit.owners)
+            pit.drawn[0] += 1
             _draw_cone(site, centroid, pit.cones[row])
             pit.owners[row] = centroid
             work += 4 * len(site.values) + len(site.required)
