@@ -2,6 +2,7 @@
 
 import importlib
 import json
+import math
 
 import pytest
 
@@ -37,7 +38,8 @@ def answers(problem, entry, **options):
 
 
 def assert_sound(instance, optimum, result):
-    sign, slack = (1 if instance.sense == "max" else -1), 1e-7 * (1 + abs(optimum))
+    sign, slack = (1 if instance.sense == "max" else -1), 1e-7 * (1 + min(abs(optimum), 1e15))
+    assert result.status != "infeasible" or math.isinf(optimum)
     if result.objective is not None:
         assert sign * result.objective <= sign * optimum + slack
     if result.bound is not None:
@@ -56,7 +58,9 @@ def test_agrees_with_enumeration(problem, entry):
     for instance, optimum, result in answers(problem, entry, iterations=200 if exact else 30):
         assert_sound(instance, optimum, result)
         assert result.status != "unknown"
-        if exact:
+        if exact and math.isinf(optimum):
+            assert result.status == "infeasible"
+        elif exact:
             assert result.objective == pytest.approx(optimum)
 
 

@@ -40,7 +40,8 @@ def examples():
     return [
         draw(1, 7, 3),
         draw(2, 8, 2, resources=1),
-        draw(4, 7, 2, lower=True),
+        draw(4, 7, 2, lower=True),  # No schedule meets its limits.
+        tg.Cpit([5, -3, 4], [(2, 1)], [[1, 1, 1]], [[2, 2]], lower=[[0, 2]], discount_rate=0.5),
         draw(5, 1, 1),
         barren,
     ]

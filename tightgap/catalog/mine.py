@@ -27,6 +27,26 @@ CPIT = Problem(
     formulations=mine_inputs.CPIT_FORMULATIONS,
     methods=[
         Method(
+            "auto",
+            "the LP bound with search, and the whole MIP on a small mine",
+            "ours",
+            "tightgap.bounds.mine.schedule:auto",
+            random=True,
+        ),
+        Method(
+            "search",
+            "annealing by shifts, swaps and cone moves, then small MIPs",
+            "ours",
+            "tightgap.heuristics.mine.search:search",
+            random=True,
+        ),
+        Method(
+            "toposort",
+            "blocks in the order of their expected periods in the LP",
+            "Chicoisne, Espinoza, Goycoolea, Moreno and Rubio",
+            "tightgap.heuristics.mine.toposort:toposort",
+        ),
+        Method(
             "lagrangian",
             "the LP bound, from maximum closures",
             "Bienstock and Zuckerberg",

@@ -40,7 +40,7 @@ class Run:
         self.solution: Solution | None = None
         self.objective: float | None = None
         self.details: dict[str, Any] = {}
-        self._infeasible = False
+        self.infeasible = False
         self._bound: float | None = None
         self._certificate: Certificate | Callable[[], Certificate] | None = None
         self._trace: list[dict[str, Any]] = []
@@ -66,7 +66,7 @@ class Run:
 
         A large certificate may come as a function, which is called once, when the run ends.
         """
-        if self._infeasible:
+        if self.infeasible:
             return
         if math.isfinite(bound) and (self._bound is None or self._sign * (self._bound - bound) > 0):
             self._bound, self._certificate = float(bound), certificate
@@ -76,7 +76,7 @@ class Run:
         """There is no solution. The certificate must recompute to an infinitely bad bound."""
         if self.solution is not None:
             raise SolverError(f"a checked solution contradicts the claim that {reason}")
-        self._infeasible, self._bound, self._certificate = True, None, certificate
+        self.infeasible, self._bound, self._certificate = True, None, certificate
         self.details["reason"] = reason
         self.budget.signals.satisfied = True
 
@@ -125,7 +125,7 @@ class Run:
         )
 
     def _status(self) -> Status:
-        if self._infeasible:
+        if self.infeasible:
             return "infeasible"
         if self.objective is None:
             return "unknown" if self._bound is None else "bound_only"
@@ -136,13 +136,13 @@ class Run:
         if signals.interrupted:
             return "interrupt"
         if signals.satisfied:
-            return "finished" if self.optimal or self._infeasible else "gap"
+            return "finished" if self.optimal or self.infeasible else "gap"
         if signals.out_of_time:
             return "time"
         return "iterations" if signals.out_of_iterations else "finished"
 
     def _record(self) -> None:
-        if self._infeasible:
+        if self.infeasible:
             raise SolverError("a checked solution contradicts a proof that there is none")
         if self.objective is not None and self._bound is not None:
             if gaps.beyond(self.objective, self._bound, self.instance, gaps.SOLVER_TOLERANCE):

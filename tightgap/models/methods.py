@@ -3,6 +3,7 @@
 from functools import partial
 from typing import Any
 
+from tightgap.core.budget import Budget
 from tightgap.core.certificates import CertificateError, numbers
 from tightgap.core.errors import InfeasibleError, InputError
 from tightgap.core.instance import Instance
@@ -18,7 +19,13 @@ def build_model(formulation: Formulation, instance: Instance, parameters: Any) -
     return call_with(resolve(formulation.build), parameters, instance)
 
 
-def solve_mip(formulation: Formulation, instance: Instance, run: Run, parameters: Any) -> None:
+def solve_mip(
+    formulation: Formulation,
+    instance: Instance,
+    run: Run,
+    parameters: Any,
+    budget: Budget | None = None,
+) -> None:
     """An iteration is a node."""
     if not formulation.linear:
         refuse_quadratic(find_solver(run.options.solver))
@@ -37,7 +44,7 @@ def solve_mip(formulation: Formulation, instance: Instance, run: Run, parameters
     outcome = solve_model(
         partial(build_model, formulation, instance, parameters),
         run.options,
-        run.budget,
+        budget or run.budget,
         start=start,
         gap=run.options.gap,
         nodes=run.options.iterations,

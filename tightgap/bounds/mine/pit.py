@@ -23,7 +23,9 @@ def auto(instance: Upit, run: Run) -> None:
 def recompute(instance: Upit, certificate: Certificate, _: Budget) -> Recomputed:
     listed, size = certificate.get("amounts"), instance.blocks
     shape = (len(listed) if isinstance(listed, list) else -1,)
-    tails, heads = (numbers(certificate, end, shape, 0, size - 1).astype(int) for end in Flow._fields[:2])
+    tails, heads = (
+        numbers(certificate, end, shape, 0, size - 1).astype(int) for end in Flow._fields[:2]
+    )
     precedence = precedence_of(instance)
     arcs = precedence.owners.astype(np.int64) * size + precedence.required
     if not np.isin(tails * size + heads, arcs).all():

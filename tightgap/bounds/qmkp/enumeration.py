@@ -32,7 +32,8 @@ def close_gap(instance: Qmkp, run: Run, budget: Budget, prices: Prices) -> None:
     """`prices` must hold proven ceilings."""
     groups, incumbent = groups_of(instance), run.objective or 0
     step, top = improvement_step(instance, incumbent), lagrangian_value(prices)
-    depth = top - max(incumbent * (1 + run.options.gap), incumbent + step)
+    goal = max(incumbent * (1 + run.options.gap), incumbent + step)
+    depth = top * (1 + 2 * _ROUNDING) - goal
     while (listed := _list_within(groups, prices, depth, budget)) is None:
         if budget.over or depth < step:
             return

@@ -44,7 +44,9 @@ class ClosureSolver:
         kernels.advance(self.graph, forest, _SLICE)
         while not forest.tally[kernels.DONE] and not budget.over:
             kernels.advance(self.graph, forest, _SLICE)
-        inside = forest.label >= forest.tally[kernels.LOWEST] if forest.tally[kernels.DONE] else None
+        inside = (
+            forest.label >= forest.tally[kernels.LOWEST] if forest.tally[kernels.DONE] else None
+        )
         return Closure(inside, int(forest.excess.clip(0).sum()) / self._scale)
 
     def flow(self) -> Flow:
@@ -57,7 +59,7 @@ class ClosureSolver:
 
 
 def bound_by_flow(weights: np.ndarray, flow: Flow) -> float:
-    """A closure keeps all that its nodes pass on, so it weighs at most the gains left after that."""
+    """A closure keeps all that its nodes pass on, so it weighs at most the gains then left."""
     size = len(weights)
     sent, received = (np.bincount(ends, flow.amounts, size) for ends in (flow.tails, flow.heads))
     # Where much passes through a node, its balance is uncertain in the last bits.

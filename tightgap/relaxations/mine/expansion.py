@@ -1,6 +1,6 @@
 """A schedule as one closure: node (t, b) says that block b is mined by the end of period t.
 
-Multipliers price each resource in each period, positive for an upper limit and negative for a lower.
+Multipliers price each resource in each period: positive for an upper limit, negative for a lower.
 What remains is a maximum closure, and its weight plus the priced limits bounds every schedule.
 """
 
@@ -44,8 +44,8 @@ class Expansion:
         self.instance, self.blocks = instance, useful.blocks
         if (nodes := len(self.blocks) * instance.periods) > MOST_NODES:
             raise UnsupportedError(
-                f"the LP bound needs {nodes:,} pairs of a block and a period, about {nodes // 10**7} "
-                f"GB, past the limit of {MOST_NODES:,}; use larger blocks or fewer periods"
+                f"the LP bound needs {nodes:,} pairs of a block and a period, about "
+                f"{nodes // 10**7} GB, past the limit of {MOST_NODES:,}; use larger blocks"
             )
         self.values, self.usage = instance.values[self.blocks], instance.usage[:, self.blocks]
         self.solver = ClosureSolver(precedence_of(instance).among(self.blocks), instance.periods)
@@ -68,7 +68,9 @@ class Expansion:
         closure = self.solver.solve(weights.ravel(), budget)
         size = np.abs(multipliers).sum(axis=1) @ np.abs(self.usage).sum(axis=1) + abs(constant)
         rounding = _ROUNDING * (size + worth * self.values.clip(0).sum())
-        return Closure(closure.inside, closure.bound + constant + rounding + worth * self._pit_error)
+        return Closure(
+            closure.inside, closure.bound + constant + rounding + worth * self._pit_error
+        )
 
 
 def by_period(amounts: np.ndarray) -> np.ndarray:

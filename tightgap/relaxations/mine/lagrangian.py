@@ -79,7 +79,10 @@ def _descend(
             break
         noise = 1e-9 * (abs(master.value) + instance.magnitude)
         # Merging only after a gain keeps the method from cycling.
-        if len(partition) > _CLASSES_A_PERIOD * instance.periods and master.value > merged_at + noise:
+        if (
+            len(partition) > _CLASSES_A_PERIOD * instance.periods
+            and master.value > merged_at + noise
+        ):
             partition.merge(master.levels)
             merged_at = master.value
         divided = partition.split(closure.inside)
@@ -97,8 +100,10 @@ def _descend(
 def _refutes(expansion: Expansion, master: Restricted, run: Run, budget: Budget) -> bool:
     if expansion.evaluate(master.multipliers, budget, worth=0).bound >= 0:
         return False
-    resource, period = np.unravel_index(np.abs(master.multipliers).argmax(), master.multipliers.shape)
-    reason = f"even parts of blocks cannot meet the limits, such as resource {resource}'s in period {period}"
+    resource, period = np.unravel_index(
+        np.abs(master.multipliers).argmax(), master.multipliers.shape
+    )
+    reason = f"even the LP misses a limit, such as that of resource {resource} in period {period}"
     run.prove_infeasible(reason, _certificate(master.multipliers) | {"infeasible": True})
     return True
 
@@ -117,4 +122,6 @@ def recompute(instance: Cpit, certificate: Certificate, budget: Budget) -> Recom
     refutes = certificate.get("infeasible") is True
     closure = Expansion(instance, useful).evaluate(multipliers, budget, worth=float(not refutes))
     bound = (-np.inf if closure.bound < 0 else np.inf) if refutes else closure.bound
-    return Recomputed(bound, "from the multipliers, by a maximum closure", closure.inside is not None)
+    return Recomputed(
+        bound, "from the multipliers, by a maximum closure", closure.inside is not None
+    )

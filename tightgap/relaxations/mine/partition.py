@@ -1,4 +1,4 @@
-"""The master of Bienstock and Zuckerberg's method: the LP with the nodes of each class tied together.
+"""The master of Bienstock and Zuckerberg's method: the LP with each class of nodes tied together.
 
 Its value is a lower bound on the LP's, and its duals are the next multipliers.
 """
@@ -54,7 +54,7 @@ class Partition:
         self.classes, self.period_of = number.astype(np.int32)[self.classes], kept[:, 0].astype(int)
 
     def solve(self, fine: float, budget: Budget) -> Restricted | None:
-        """None if it fails or time runs out. A limit may be missed for a fine, so it is feasible."""
+        """None if it fails or time runs out. A limit may be missed, for a fine."""
         instance, count = self._expansion.instance, len(self)
         worth = by_period(instance.discounts)[self.period_of] * self._totals(self._expansion.values)
         money = instance.magnitude
@@ -87,7 +87,9 @@ class Partition:
         levels, missed = np.split(np.array(solution.col_value), [count])
         duals = (money * np.array(solution.row_dual[:limits]) / sizes).reshape(instance.upper.shape)
         duals[np.isinf(np.where(duals > 0, instance.upper, instance.lower))] = 0
-        return Restricted(money * lp.getObjectiveValue(), levels.clip(0, 1), duals, missed.sum() < 1e-7)
+        return Restricted(
+            money * lp.getObjectiveValue(), levels.clip(0, 1), duals, missed.sum() < 1e-7
+        )
 
     def _totals(self, amounts: np.ndarray) -> np.ndarray:
         layers = self.classes.reshape(self._periods, -1)
@@ -96,7 +98,9 @@ class Partition:
     def _usage_rows(self) -> sparse.csr_array:
         """A period uses what is mined by its end, less what was mined by the end of the last."""
         periods, count = self._periods, len(self)
-        by_end = sparse.csr_array((np.ones(count), (self.period_of, np.arange(count))), (periods, count))
+        by_end = sparse.csr_array(
+            (np.ones(count), (self.period_of, np.arange(count))), (periods, count)
+        )
         within = (sparse.eye_array(periods) - sparse.eye_array(periods, k=-1)) @ by_end
         blocks = [within * self._totals(amounts) for amounts in self._expansion.usage]
         return sparse.csr_array(sparse.vstack([sparse.csr_array((0, count)), *blocks]))

@@ -4,7 +4,7 @@ The graph has one copy of the blocks for each layer. Node (layer, block) require
 predecessors in its layer, and the same block in the next layer. Those arcs are never stored.
 
 Each node starts with its weight as excess. Strong trees, whose root has excess, hang themselves on
-weak ones along an arc and push it there. Only tree arcs carry flow, so memory is linear in the nodes.
+weak ones along an arc and push it there. Only tree arcs carry flow, so arcs take no memory.
 At any moment the sum of the positive excesses bounds every closure, and at the end one attains it.
 """
 
@@ -43,10 +43,11 @@ class Forest(NamedTuple):
 
 
 def bare_forest(nodes: int) -> Forest:
-    links = np.full((7, nodes), NONE, dtype=np.int32)
-    by_label = np.zeros((3, nodes + 3), dtype=np.int32)
-    amounts = np.zeros((2, nodes), dtype=np.int64)
-    return Forest(*amounts, np.zeros(nodes, dtype=np.bool_), *links, *by_label, np.zeros(2, dtype=np.int64))
+    arrays = {name: np.full(nodes, NONE, dtype=np.int32) for name in Forest._fields[3:10]}
+    arrays |= {name: np.zeros(nodes + 3, dtype=np.int32) for name in Forest._fields[10:13]}
+    excess, flow = np.zeros((2, nodes), dtype=np.int64)
+    upward, tally = np.zeros(nodes, dtype=np.bool_), np.zeros(2, dtype=np.int64)
+    return Forest(excess, flow, upward, **arrays, tally=tally)
 
 
 @kernel
@@ -124,7 +125,7 @@ def _lift_ground_floor(forest: Forest, root: int) -> None:
 
 @inner
 def _process(graph: Graph, forest: Forest, root: int) -> int:
-    """Merge from a node of the root's label, or else raise all such nodes. Return the nodes seen."""
+    """Merge from a node of the root's label, or else raise them all. Return the nodes seen."""
     node, seen = root, 0
     forest.next_scan[root] = forest.first_child[root]
     while node != NONE:

@@ -1,0 +1,85 @@
+from dataclasses import replace
+
+import networkx as nx
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import tightgap as tg
+from tests.support import cpit, upit
+from tightgap.core.budget import Budget
+from tightgap.instances.mine.pit import precedence_of
+from tightgap.relaxations.mine import closure
+from tightgap.relaxations.mine.closure import ClosureSolver, bound_by_flow
+
+
+def by_minimum_cut(weights, arcs):
+    graph = nx.DiGraph(arcs)
+    graph.add_nodes_from("st")
+    for node, weight in enumerate(weights.tolist()):
+        graph.add_edge(*(("s", node) if weight > 0 else (node, "t")), capacity=abs(weight))
+    return weights.clip(0).sum() - nx.minimum_cut_value(graph, "s", "t")
+
+
+@settings(max_examples=100)
+@given(st.integers(0, 10**6), st.integers(1, 25), st.integers(1, 4))
+def test_warm_starts_agree_with_a_minimum_cut_and_bound_at_every_step(
+    monkeypatch, seed, size, layers
+):
+    monkeypatch.setattr(closure, "_SLICE", 3)
+    mine, rng = upit.draw(seed, size), np.random.default_rng(seed)
+    arcs = [
+        (t * size + b, t * size + p) for t in range(layers) for b, p in mine.precedences.tolist()
+    ]
+    arcs += [(node, node + size) for node in range((layers - 1) * size)]
+    solver = ClosureSolver(precedence_of(mine), layers)
+    for seconds in (np.inf, 0, np.inf, np.inf):
+        weights = rng.integers(-9, 10, layers * size) * 1e9
+        best, found = by_minimum_cut(weights, arcs), solver.solve(weights, Budget(seconds))
+        assert min(found.bound, bound_by_flow(weights, solver.flow())) >= best
+        if seconds:
+            assert weights[found.inside].sum() == found.bound == best
+            assert all(found.inside[head] for tail, head in arcs if found.inside[tail])
+
+
+@given(st.integers(0, 10**6), st.integers(1, 12), st.sampled_from([1e-9, 1, 1e9]))
+def test_the_ultimate_pit_is_that_of_enumeration(seed, size, scale):
+    mine = upit.draw(seed, size, scale)
+    result = tg.solve(mine)
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(upit.optimum(mine), rel=1e-12, abs=0)
+    assert tg.check(mine, result).bound == "recomputed"
+
+
+def test_a_flow_must_keep_to_the_precedences():
+    mine = tg.Upit([5, -5], [])
+    forged = {"kind": "flow", "tails": [0], "heads": [1], "amounts": [5]}
+    assert "no precedence" in tg.check(mine, replace(tg.solve(mine), certificate=forged)).faults[0]
+
+
+def test_a_forbidden_block_costs_no_precision():
+    result = tg.solve(tg.Upit([-1e15, 0.3, -0.1, 0.2], [(1, 0), (3, 2)]))
+    assert (result.status, result.solution) == ("optimal", {"blocks": [2, 3]})
+
+
+@given(cpit.instances(most_blocks=25))
+def test_the_lagrangian_bound_is_the_lps(instance):
+    lp, result = tg.solve(instance, "lp:by"), tg.solve(instance, "lagrangian", time_limit=60)
+    assert result.status == lp.status
+    assert (result.bound or 0) == pytest.approx(lp.bound or 0, rel=1e-5, abs=1e-5)
+    assert tg.check(instance, result).bound == "recomputed"
+
+
+def test_a_false_claim_of_infeasibility_is_rejected():
+    def mine(least):
+        return tg.Cpit([1, 1], [(1, 0)], [[1, 1]], [[5]], lower=[[least]])
+
+    refuted = tg.solve(mine(3))
+    assert (refuted.status, tg.check(mine(3), refuted).bound) == ("infeasible", "recomputed")
+    assert not tg.check(mine(2), replace(refuted, instance={"hash": mine(2).content_hash}))
+
+
+def test_newman1(benchmark_data):
+    mine = tg.read("cpit", benchmark_data / "cpit/newman1.cpit")
+    assert tg.solve(mine, "lagrangian", time_limit=60).bound == pytest.approx(24_486_184, rel=1e-6)
