@@ -51,9 +51,9 @@ def test_feals_neither_starts_from_a_tabu_solution_nor_enters_one():
     instance = tg.Qmkp([5, 3], np.zeros((2, 2)), [1, 1], [1])
     local, tabu = random_start(instance)[0], deque()
     first, second = moves.unpacked(local.data), moves.unpacked(local.data)
-    assert local.feasible(first, tabu) == "optimum"
-    assert local.feasible(first, tabu) == "tabu start"
-    assert local.feasible(second, tabu) == "blocked"
+    assert local.feasible(first, tabu)
+    assert not local.feasible(first, tabu)
+    assert local.feasible(second, tabu)
     assert (first.value[0], second.value[0]) == (5, 0)
 
 
@@ -63,10 +63,30 @@ def test_perturbation_infls_and_repair_end_feasible(instance, every_knapsack):
     moves.perturb(local.data, state, np.random.default_rng(0), 5, 0.8, 10)
     before = worth(instance, state.place)
     assert before == pytest.approx(state.value[0])
-    best = local.infeasible(state, every_knapsack)
-    assert worth(instance, best.place) >= before - 1e-6
+    feasible = local.infeasible(state, every_knapsack)
+    assert worth(instance, feasible.place) == pytest.approx(feasible.value[0])
     assert local.repair(state, 1000)
     assert worth(instance, state.place) == pytest.approx(state.value[0])
+
+
+def test_the_second_process_of_infls_only_moves_items_between_knapsacks():
+    instance = tg.Qmkp([9, 9, 9, 1], np.zeros((4, 4)), [2, 2, 2, 4], [4, 3])
+    local = random_start(instance)[0]
+    state = local.packed(np.array([0, 0, 1, 2]))
+    values = np.array([27.0, 1.0])
+    trip = moves.Excursion(np.zeros((3, 4), np.int64), state.place.copy(), values, 100, 1.0, False)
+    moves.wander(local.data, state, trip, 0, np.array([1]))
+    assert state.place.tolist() == [1, 0, 1, 2]
+    moves.wander(local.data, state, trip, 1, np.array([1]))
+    assert state.place.tolist() == [1, 0, 0, 2]
+    assert trip.feasible.tolist() == [1, 0, 0, 2]
+
+
+def test_a_random_move_that_does_not_fit_counts_towards_the_perturbation():
+    local = random_start(tg.Qmkp([5], np.zeros((1, 1)), [2], [1]))[0]
+    rng, twin = np.random.default_rng(0), np.random.default_rng(0)
+    moves.perturb(local.data, moves.unpacked(local.data), rng, 2, 0.8, 150)
+    assert rng.random() == twin.random(7)[-1]  # A move takes three draws.
 
 
 def test_the_set_packing_keeps_to_overlaps_cardinality_and_knapsacks():
@@ -98,6 +118,19 @@ def test_scit_goes_on_from_where_the_plain_rule_stops():
     plain = tg.solve(instance, "matheuristic-1", iterations=8)
     longer = tg.solve(instance, "matheuristic-1", iterations=8, scit=True)
     assert longer.objective >= plain.objective
+
+
+def test_scit_stops_only_when_no_gain_is_positive(monkeypatch):
+    left = {}
+
+    def spy(columns, gains, most, run):
+        left[tuple(columns), most] = max(gains, default=0)
+        return select(columns, gains, most, run)
+
+    monkeypatch.setattr("tightgap.heuristics.qmkp.matheuristics.select", spy)
+    monkeypatch.setattr("tightgap.heuristics.qmkp.matheuristics._Builder.build", lambda *_: None)
+    tg.solve(draw(7, 8, 2), "matheuristic-1", scit=True, delta=200, time_limit=60)
+    assert max(left.values()) <= 0
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -43,6 +43,8 @@ def select(columns: Sequence[Column], gains: Sequence[float], most: int, run: Ru
     useful = [index for index, gain in enumerate(gains) if gain > 0]
     if not useful:
         return []
+    if most == 1:
+        return [max(useful, key=gains.__getitem__)]
     build = partial(ccsp, [columns[i] for i in useful], [float(gains[i]) for i in useful], most)
     outcome = solve_model(build, run.options, run.budget.share(0.5))
     run.count("selections")

@@ -3,7 +3,6 @@
 import math
 from collections import deque
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
@@ -18,9 +17,6 @@ from tightgap.relaxations.qmkp.qkp_tabu import qkp
 
 _SLICE = 5_000_000  # Moves evaluated between looks at the clock.
 _MOST_STEPS = 256
-
-# How FeaLS ended. It is blocked if its best neighbour is better, but tabu.
-Ending = Literal["tabu start", "blocked", "optimum"]
 
 
 @dataclass(frozen=True)
@@ -53,24 +49,24 @@ class LocalSearch:
         if self._run.improves(state.value[0] - self.data.noise):
             self._run.offer(packing(self._instance, state.place))
 
-    def feasible(self, state: Packing, tabu: deque[int]) -> Ending:
-        """FeaLS, in place; the solutions on its way become tabu."""
+    def feasible(self, state: Packing, tabu: deque[int]) -> bool:
+        """FeaLS, in place, and whether its start was not tabu. The solutions on its way are now."""
         if int(state.code[0]) in tabu:
-            return "tabu start"
+            return False
         known, trail = np.array(tabu, dtype=np.int64), np.empty(self._steps, dtype=np.int64)
-        made, blocked = len(trail), False
+        made = len(trail)
         while made == len(trail) and not self._run.budget.over:
-            made, blocked = moves.improve(self.data, state, known, trail)
+            made = moves.improve(self.data, state, known, trail)
             tabu.extend(trail[:made].tolist())
-        return "blocked" if blocked else "optimum"
+        return True
 
     def infeasible(self, state: Packing, every_knapsack: bool = False) -> Packing:
-        """InfLS: the best feasible packing on its way. It leaves `state` where it ended."""
+        """InfLS: the last feasible packing that it accepts. It leaves `state` where it ended."""
         parameters, value = self._parameters, state.value[0]
         trip = moves.Excursion(
             barred_until=np.zeros(state.gains.shape, dtype=np.int64),
-            best=state.place.copy(),
-            values=np.array([value, value, 0.0]),
+            feasible=state.place.copy(),
+            values=np.array([value, 0.0]),
             tenure=parameters.move_tenure,
             exponent=parameters.beta,
             every_knapsack=every_knapsack,
@@ -81,7 +77,7 @@ class LocalSearch:
             steps = min(self._steps, parameters.infeasible_moves - first)
             drawn = self._run.rng.integers(self._instance.knapsacks, size=steps)
             moves.wander(self.data, state, trip, first, drawn)
-        return self.packed(trip.best)
+        return self.packed(trip.feasible)
 
     def repair(self, state: Packing, steps: int) -> bool:
         """Repair, in place. Whether it reached a feasible packing."""

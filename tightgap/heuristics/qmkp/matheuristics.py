@@ -31,14 +31,12 @@ class MatheuristicParameters(InfeasibleParameters):
         (0.001, 0.01, 0.02), "thresholds, as shares above the best bound", 0
     )
     absolute: tuple[float, ...] = parameter((1.0, 2.0), "thresholds, as profit above it", 0)
-    reprice: bool = parameter(True, "also admit the columns that are good at the best multipliers")
 
 
 @dataclass(frozen=True)
 class FirstParameters(MatheuristicParameters):
     delta: float = parameter(10.0, "a column's gain for each of its items", 0, 1e6)
     scit: bool = parameter(False, "go on past a repeated selection while a gain is positive")
-    scit_rounds: int = parameter(50, "most selections for one pool and cardinality under scit", 1)
 
 
 def matheuristic_1(instance: Qmkp, run: Run, parameters: FirstParameters) -> None:
@@ -47,8 +45,9 @@ def matheuristic_1(instance: Qmkp, run: Run, parameters: FirstParameters) -> Non
     for columns, most in builder.subproblems():
         gains = [parameters.delta * len(column.items) for column in columns]
         seen: list[list[int]] = []
-        for step in run.budget.steps(parameters.scit_rounds if parameters.scit else None):
+        for step in run.budget.steps():
             chosen = select(columns, gains, most, run)
+            # The selection is empty once no gain is positive, and stays so for any further count.
             if chosen in seen and not (parameters.scit and chosen):
                 break
             seen.append(chosen)
@@ -67,21 +66,6 @@ def matheuristic_2(instance: Qmkp, run: Run, parameters: MatheuristicParameters)
 
 def _profit(instance: Qmkp, items: list[int]) -> float:
     return instance.profits[items].sum() + instance.pair_profits[np.ix_(items, items)].sum() / 2
-
-
-def _slacks(instance: Qmkp, columns: list[Column], multipliers: np.ndarray) -> dict[Column, float]:
-    """How far the Lagrangian falls if a column replaces the best one for its knapsacks.
-
-    Our bundle method converges in so few calls that the knapsacks of the optimal combination are
-    mostly returned early, under a poor bound, and never again. Their slack is 0.
-    """
-    priced = {
-        c: _profit(instance, list(c.items)) - multipliers[list(c.items)].sum() for c in columns
-    }
-    best: dict[tuple[int, ...], float] = {}
-    for column, value in priced.items():
-        best[column.knapsacks] = max(value, best.get(column.knapsacks, 0.0))
-    return {c: len(c.knapsacks) * (best[c.knapsacks] - value) for c, value in priced.items()}
 
 
 class _Builder:
@@ -129,11 +113,9 @@ class _Builder:
                     column = Column(tuple(np.flatnonzero(packed).tolist()), homes)
                     lowest[column] = min(bound, lowest.get(column, math.inf))
         run.count("columns", len(lowest))
-        if parameters.reprice:
-            for column, slack in _slacks(instance, list(lowest), descent.point).items():
-                lowest[column] = min(lowest[column], descent.bound + slack)
 
         thresholds = [descent.bound * (1 + share) for share in parameters.relative]
         thresholds += [descent.bound + profit for profit in parameters.absolute]
+        thresholds.append(math.inf)  # With a column's own bound as UB, every threshold admits it.
         pools = (tuple(c for c, bound in lowest.items() if bound <= most) for most in thresholds)
         return [list(pool) for pool in dict.fromkeys(pools)]

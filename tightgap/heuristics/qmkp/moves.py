@@ -11,9 +11,9 @@ from tightgap.core.jit import inner, kernel
 
 NONE = -1
 # Entries of `Excursion.values`.
-BEST, LAST_FEASIBLE, STUCK = range(3)
+LAST_FEASIBLE, STUCK = range(2)
 
-_PATIENCE = 10  # Lowerings of the threshold in a row, after which no move is thought to fit.
+_PATIENCE = 10  # Lowerings of the threshold in a row, after which no move is thought to pass.
 
 
 class Data(NamedTuple):
@@ -46,7 +46,7 @@ class Excursion(NamedTuple):
     """The state of InfLS."""
 
     barred_until: np.ndarray  # [k, i]: the step from which item i may return to knapsack k.
-    best: np.ndarray  # The best feasible places so far.
+    feasible: np.ndarray  # The places of xFeasible.
     values: np.ndarray
     tenure: int
     exponent: float
@@ -90,34 +90,39 @@ def fill(data: Data, packing: Packing, order: np.ndarray, draws: np.ndarray, gre
 
 
 @kernel
-def improve(data: Data, packing: Packing, tabu: np.ndarray, trail: np.ndarray) -> tuple[int, bool]:
+def improve(data: Data, packing: Packing, tabu: np.ndarray, trail: np.ndarray) -> int:
     """FeaLS: the best exchange, or else the best relocation, unless it leads to a `tabu` code.
 
     Returns the number of moves, whose codes are in `trail`. If that is full, there may be more.
-    Also returns whether it stopped only because a better neighbour is tabu.
     """
     free = np.zeros((0, 0), np.int64)
     for step in range(len(trail)):
         move = _best_exchange(data, packing, free, 0)
         if not _is_new_improvement(data, packing, move, tabu):
-            refused, move = move, _best_relocation(data, packing, free, 0)
+            move = _best_relocation(data, packing, free, 0)
             if not _is_new_improvement(data, packing, move, tabu):
-                return step, max(refused.score, move.score) > data.noise
+                return step
         _apply(data, packing, move)
         trail[step] = packing.code[0]
-    return len(trail), False
+    return len(trail)
 
 
 @kernel
 def perturb(
     data: Data, packing: Packing, rng: np.random.Generator, length: int, drop: float, tries: int
 ) -> None:
-    """Make `length` random feasible moves, each keeping a falling share of the profit."""
+    """Make `length` random moves, each keeping a falling share of the profit.
+
+    One that does not fit changes nothing, and counts all the same.
+    """
     share = 1 - drop
     for _ in range(length):
         for failures in range(1, _PATIENCE * (tries + 1) + 1):
             move = _random_move(data, packing, rng)
-            if move.item != NONE and packing.value[0] + move.score > share * packing.value[0]:
+            if move.item == NONE:
+                share -= drop
+                break
+            if packing.value[0] + move.score > share * packing.value[0]:
                 _apply(data, packing, move)
                 share -= drop
                 break
@@ -138,20 +143,20 @@ def wander(data: Data, packing: Packing, trip: Excursion, first: int, drawn: np.
             move = _best_exchange(data, packing, trip.barred_until, step)
             relocation = _best_relocation(data, packing, trip.barred_until, step)
             move = relocation if relocation.score > move.score else move
-        if move.item != NONE:
-            trip.barred_until[packing.place[move.item], move.item] = step + 1 + trip.tenure
-            if move.partner != NONE:
-                trip.barred_until[move.target, move.partner] = step + 1 + trip.tenure
-            _apply(data, packing, move)
+        if move.item == NONE:
+            trip.values[STUCK] = True
+            continue
+        trip.barred_until[packing.place[move.item], move.item] = step + 1 + trip.tenure
+        if move.partner != NONE:
+            trip.barred_until[move.target, move.partner] = step + 1 + trip.tenure
+        _apply(data, packing, move)
         value = packing.value[0]
         onward = _overload(packing) == 0 if stuck else value > trip.values[LAST_FEASIBLE]
         trip.values[STUCK] = not onward
         if onward:
             trip.values[LAST_FEASIBLE] = value
-            if value > trip.values[BEST]:
-                trip.values[BEST] = value
-                for item in range(len(trip.best)):
-                    trip.best[item] = packing.place[item]
+            for item in range(len(trip.feasible)):
+                trip.feasible[item] = packing.place[item]
 
 
 @kernel
@@ -217,17 +222,19 @@ def _best_exchange(data: Data, packing: Packing, barred_until: np.ndarray, step:
 def _best_crossing(data: Data, packing: Packing, trip: Excursion, step: int, drawn: int) -> Move:
     """The best relocation by (3.58), capacities aside, from a fuller knapsack to an emptier one.
 
-    A knapsack with room takes an item, and one without gives one away.
+    A knapsack with room takes an item, and one without gives one away. Unpacked items stay out:
+    packing one outscores nearly every other move, so the overload would only grow.
     """
     outside, room, best = len(data.capacities), packing.room, _no_move()
     for item in range(len(packing.place)):
         source, scale = packing.place[item], max(data.weights[item], 1.0) ** trip.exponent
-        for target in range(outside + 1):
-            takes = target != outside and room[target] > 0
-            gives = room[source] <= 0
+        if source == outside:
+            continue
+        for target in range(outside):
+            takes, gives = room[target] > 0, room[source] <= 0
             if not trip.every_knapsack:
                 takes, gives = takes and target == drawn, gives and source == drawn
-            if (takes or gives) and (source == outside or room[source] < room[target]):
+            if (takes or gives) and room[source] < room[target]:
                 score = _relocation_gain(packing, item, target) / scale
                 if score > best.score and not _barred(trip.barred_until, item, target, step):
                     best = Move(score, item, target, NONE)

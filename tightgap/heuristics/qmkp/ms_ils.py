@@ -27,7 +27,6 @@ class MsIlsParameters(InfeasibleParameters):
     tries: int = parameter(150, "refused moves before the threshold falls (maxTry)", 0, 10_000)
     solution_tenure: int = parameter(80, "solutions on the tabu list of FeaLS", 0, 1e6)
     repair_moves: int = parameter(10, "moves of Repair", 0)
-    blocked_is_tabu: bool = parameter(True, "a descent stopped by the tabu list raises tabuCond")
 
 
 def ms_ils(instance: Qmkp, run: Run, parameters: MsIlsParameters) -> None:
@@ -65,7 +64,7 @@ class _MultiStart:
     def run_from(self, best: Packing) -> None:
         """One iterated local search, and InfLS from where its last descent ended."""
         parameters, local, run = self._parameters, self._local, self._run
-        fresh = self._descend(best)
+        fresh = local.feasible(best, self._tabu)
         local.offer(best)
         last, failures, length = best, 1, 1
         while failures < parameters.failures and length < parameters.longest:
@@ -73,7 +72,7 @@ class _MultiStart:
                 return
             last = copy_of(best)
             moves.perturb(local.data, last, run.rng, length, parameters.delta, parameters.tries)
-            fresh = self._descend(last)
+            fresh = local.feasible(last, self._tabu)
             if not fresh:
                 length += 1
             elif last.value[0] > best.value[0] + local.data.noise:
@@ -83,11 +82,6 @@ class _MultiStart:
                 failures += 1
         self._carried = self._cross_infeasible(last) if fresh else best
         local.offer(self._carried)
-
-    def _descend(self, state: Packing) -> bool:
-        """FeaLS, and the opposite of its tabuCond."""
-        ending = self._local.feasible(state, self._tabu)
-        return ending == "optimum" or (ending == "blocked" and not self._parameters.blocked_is_tabu)
 
     def _cross_infeasible(self, start: Packing) -> Packing:
         end = copy_of(start)
