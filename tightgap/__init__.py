@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from tightgap.instances.mine.pit import Upit
     from tightgap.instances.mine.schedule import Cpit
     from tightgap.instances.qmkp import Qmkp
+    from tightgap.instances.tsppdh.instance import Tsppdh
 
 __all__ = [
     "Cpit",
@@ -39,6 +40,7 @@ __all__ = [
     "SolverError",
     "Store",
     "TightgapError",
+    "Tsppdh",
     "UnsupportedError",
     "Upit",
     "__version__",
@@ -64,6 +66,7 @@ _HOMES = {
     "instances.mine.pit": ("Upit",),
     "instances.mine.schedule": ("Cpit",),
     "instances.qmkp": ("Qmkp",),
+    "instances.tsppdh.instance": ("Tsppdh",),
 }
 
 

@@ -98,7 +98,10 @@ def run_method(
     if start is not None:
         origin["start"] = _offer_start(run, start)
     with _stopping_on_interrupt(run):
-        function(instance, run)
+        if (reason := instance.obstacle()) is None:
+            function(instance, run)
+        else:
+            run.prove_infeasible(reason, {"kind": "obstacle"})
         return run.result(method, origin)
 
 

@@ -145,6 +145,10 @@ def _covers(claimed: float, proven: float, instance: Instance) -> bool:
 
 def _recompute(instance: Instance, certificate: Certificate, budget: Budget) -> Recomputed:
     problem, kind = problem_of(instance), str(certificate.get("kind"))
+    if kind == "obstacle":
+        if (reason := instance.obstacle()) is None:
+            raise CertificateError("the data show no obstacle")
+        return Recomputed(-gaps.sign(instance.sense) * math.inf, f"from the data: {reason}")
     if kind == "lp-duals":
         from tightgap.models.methods import recompute_lp
 

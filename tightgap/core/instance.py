@@ -62,6 +62,10 @@ class Instance(ABC):
                 return import_module(f"{package}.solutions").read_solution(self, Path(path))
         raise file_error(path, None, f"{self.problem} has no .sol format; name a saved result")
 
+    def obstacle(self) -> str | None:
+        """Why there is no solution, if the data show that at a glance."""
+        return None
+
     @property
     def unit(self) -> float | None:
         """A number of which every objective value is a multiple, if one is known."""

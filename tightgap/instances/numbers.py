@@ -1,6 +1,7 @@
 """Validating arrays, and turning decimal amounts into exact integers."""
 
 from collections.abc import Sequence
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -35,6 +36,11 @@ def _has_flags(values: Any) -> bool:
         return False
     kinds = set(map(type, values))
     return bool in kinds or (list in kinds and any(map(_has_flags, values)))
+
+
+def exact(value: float) -> Fraction | int:
+    """The decimal that a float prints as."""
+    return int(value) if value % 1 == 0 else Fraction(repr(float(value)))
 
 
 def frozen(array: np.ndarray) -> np.ndarray:

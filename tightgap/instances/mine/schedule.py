@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from tightgap.core.errors import InfeasibleError, InputError
 from tightgap.core.instance import Solution
 from tightgap.instances.mine.pit import Mine
 from tightgap.instances.mine.precedence import Precedence
-from tightgap.instances.numbers import decimal_scale, finite_array, frozen
+from tightgap.instances.numbers import decimal_scale, exact, finite_array, frozen
 
 MOST_PERIODS = 1000
 MOST_RESOURCES = 100
@@ -130,7 +129,7 @@ def safe_resources(instance: Cpit) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         usage[resource] = np.rint(scale * amounts)
         for limits, inward in ((lower[resource], math.ceil), (upper[resource], math.floor)):
             finite = np.isfinite(limits)
-            limits[finite] = [inward(_exact(limit) * scale) for limit in limits[finite]]
+            limits[finite] = [inward(exact(limit) * scale) for limit in limits[finite]]
     return usage, lower, upper
 
 
@@ -153,8 +152,4 @@ def _exceeds(amounts: np.ndarray, limit: float) -> bool:
     if abs(excess) > 1e-9 * np.abs(amounts).sum():
         return bool(excess > 0)
     values, counts = np.unique(amounts, return_counts=True)
-    return sum(int(n) * _exact(v) for v, n in zip(values, counts, strict=True)) > _exact(limit)
-
-
-def _exact(value: float) -> Fraction:
-    return Fraction(repr(float(value)))
+    return sum(int(n) * exact(v) for v, n in zip(values, counts, strict=True)) > exact(limit)

@@ -4,7 +4,6 @@ import json
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from fractions import Fraction
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -18,6 +17,7 @@ from tightgap.core.instance import Instance, Solution
 from tightgap.instances.numbers import (
     LARGEST_TOTAL,
     decimal_scale,
+    exact,
     finite_array,
     frozen,
     index_lists,
@@ -80,7 +80,7 @@ class Qmkp(Instance):
         self._scale = scale
         self._sizes = frozen(np.rint(self.weights * scale))
         total = int(self._sizes.sum())
-        limits = [min(math.floor(_exact(c) * scale), total) for c in self.capacities]
+        limits = [min(math.floor(exact(c) * scale), total) for c in self.capacities]
         self._limits = frozen(np.array(limits, dtype=np.float64))
 
     def __repr__(self) -> str:
@@ -93,8 +93,8 @@ class Qmkp(Instance):
         uses = Counter(item for items in knapsacks for item in items)
         violations = [f"item {item} is packed {n} times" for item, n in uses.items() if n > 1]
         for knapsack, items in enumerate(knapsacks):
-            load, capacity = sum(map(_exact, self.weights[items])), self.capacities[knapsack]
-            if load > _exact(capacity):
+            load, capacity = sum(map(exact, self.weights[items])), self.capacities[knapsack]
+            if load > exact(capacity):
                 violations.append(
                     f"knapsack {knapsack} holds {float(load):.15g}, "
                     f"over its capacity of {capacity:.15g}"
@@ -210,10 +210,6 @@ def _symmetric(matrix: np.ndarray, items: int) -> np.ndarray:
         first, second = np.argwhere(matrix != matrix.T)[0]
         raise InputError(f"pair_profits is not symmetric at items {first} and {second}")
     return matrix
-
-
-def _exact(value: float) -> Fraction | int:
-    return int(value) if value % 1 == 0 else Fraction(repr(float(value)))
 
 
 def _plain(array: np.ndarray) -> list[Any]:

@@ -1,0 +1,1 @@
+"""Closing the gap on routing with handling costs."""

@@ -1,0 +1,1 @@
+"""Heuristics for routing with handling costs."""

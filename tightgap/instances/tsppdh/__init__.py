@@ -1,0 +1,1 @@
+"""The travelling salesman problem with pickups, deliveries and handling costs."""

@@ -1,0 +1,1 @@
+"""Lower bounds on travel and on handling."""
