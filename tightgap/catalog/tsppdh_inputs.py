@@ -2,5 +2,12 @@
 
 from tightgap.core.method import Formulation, Generator
 
-GENERATORS: list[Generator] = []
+_GENERATE = "tightgap.instances.tsppdh.generate"
+
+GENERATORS = [
+    Generator(
+        "uniform", "random points and loads, by the literature's recipe", f"{_GENERATE}:uniform"
+    ),
+    Generator("glv", "the literature's 100 instances, whatever the seed", f"{_GENERATE}:glv"),
+]
 FORMULATIONS: list[Formulation] = []
