@@ -1,0 +1,109 @@
+"""What the published searches share: their start, their descents and their acceptance rule."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from tightgap.core.budget import Budget
+from tightgap.core.parameters import parameter
+from tightgap.core.run import Run
+from tightgap.heuristics.tsppdh import handling
+from tightgap.heuristics.tsppdh.handling import RELOCATE, SWAP, TWO_OPT, Scan, Tour
+from tightgap.heuristics.tsppdh.start import nearest_tour, solution_of
+from tightgap.instances.tsppdh.instance import Route, Tsppdh, route_of
+
+NEIGHBOURHOODS = (TWO_OPT, RELOCATE, SWAP)
+RULES = {"best": handling.BEST, "first": handling.FIRST, "sweep": handling.SWEEP}
+MOST_DRAWS = 200  # A tiny or tightly loaded tour may have no admissible perturbation.
+
+_EVALUATIONS = {"dp": handling.DP, "linear": handling.LINEAR}
+_START_SHARE = 0.5
+
+
+@dataclass(frozen=True)
+class Evaluated:
+    evaluation: Literal["dp", "linear"] = parameter("dp", "how a move's handling is priced")
+
+
+def cost(tour: Tour) -> float:
+    """Infinite for a tour over the capacity."""
+    return float(tour.totals[2])
+
+
+def better(tour: Tour, other: Tour) -> bool:
+    return cost(tour) < cost(other) * (1 - handling.TOLERANCE)
+
+
+class Searcher:
+    """Builds and improves the tours of one run. It never changes a tour that it is given."""
+
+    def __init__(self, instance: Tsppdh, run: Run, evaluation: str, rule: str) -> None:
+        self.run = run
+        self.route: Route = route_of(instance)
+        self.evaluation, self.rule = _EVALUATIONS[evaluation], RULES[rule]
+        self.near = np.ones(instance.distances.shape, dtype=bool)
+
+    def offer(self, tour: Tour) -> None:
+        self.run.offer(solution_of(self.route, tour.order[1:-1]))
+
+    def start(self) -> Tour:
+        """A feasible tour that 2-opt and or-opt cannot shorten, with no regard for handling."""
+        tour = handling.new_tour(self.route, nearest_tour(self.route), handling.TRAVEL_ONLY)
+        self.offer(tour)
+        budget, before = self.run.budget.share(_START_SHARE), np.inf
+        while cost(tour) < before and not budget.over:
+            before = cost(tour)
+            for kind, length in (TWO_OPT, 1), (RELOCATE, 1), (RELOCATE, 2), (RELOCATE, 3):
+                self._scan(tour, kind, length, handling.SWEEP, budget)
+        self.offer(tour)
+        return self._priced(tour.order)
+
+    def moved(self, tour: Tour, moves: np.ndarray) -> Tour:
+        """The tour after some moves, each a row of kind, source and target."""
+        order = tour.order.copy()
+        handling.apply_moves(order, moves)
+        return self._priced(order)
+
+    def improved(self, tour: Tour, kind: int) -> Tour:
+        """The result of one of the elementary heuristics of section 2.3.4, if it is better.
+
+        The evaluation chooses the moves; whole tours are always compared by their exact cost.
+        """
+        if self.run.budget.over:
+            return tour
+        found = handling.new_tour(self.route, tour.order[1:-1], self.evaluation)
+        self._scan(found, kind, 1, self.rule, self.run.budget)
+        if self.evaluation != handling.DP:
+            found = self._priced(found.order)
+        return found if better(found, tour) else tour
+
+    def greedy_descent(self, tour: Tour) -> Tour:
+        """Algorithm 6: keep the best result of the three heuristics until none improves."""
+        while better(
+            found := min((self.improved(tour, k) for k in NEIGHBOURHOODS), key=cost), tour
+        ):
+            tour = found
+        self.offer(tour)
+        return tour
+
+    def accepts(self, found: Tour, current: Tour, temperature: float) -> bool:
+        """A better tour, or one that passes rule (2.3); -ln U is exponential."""
+        if better(found, current):
+            return True
+        return cost(found) < cost(current) + temperature * self.run.rng.exponential()
+
+    def two_places(self, count: int, first: int, last: int) -> np.ndarray:
+        """Rows of two different places from `first` to `last`."""
+        places = last - first + 1
+        one = self.run.rng.integers(places, size=count)
+        other = (one + self.run.rng.integers(1, places, size=count)) % places
+        return first + np.column_stack((one, other))
+
+    def _priced(self, order: np.ndarray) -> Tour:
+        return handling.new_tour(self.route, order[1:-1], handling.DP)
+
+    def _scan(self, tour: Tour, kind: int, length: int, rule: int, budget: Budget) -> None:
+        scan = Scan(kind, length, rule, self.near, np.array([0, 1, 0, 0]), np.array([cost(tour)]))
+        while not budget.over and not handling.resume_scan(self.route, tour, scan):
+            pass
