@@ -10,4 +10,13 @@ GENERATORS = [
     ),
     Generator("glv", "the literature's 100 instances, whatever the seed", f"{_GENERATE}:glv"),
 ]
-FORMULATIONS: list[Formulation] = []
+FORMULATIONS = [
+    Formulation(
+        "flow",
+        "flows of deliveries and pickups under the instance's policy, with subtour cuts",
+        "after Battarra, Erdoğan, Laporte and Vigo (2010)",
+        "tightgap.models.tsppdh:flow",
+        "tightgap.models.tsppdh:decode",
+        "tightgap.models.tsppdh:encode",
+    )
+]

@@ -1,7 +1,7 @@
 """The methods `mip:NAME` and `lp:NAME` of any formulation, and the check of an LP's duals."""
 
 from functools import partial
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 from tightgap.core.budget import Budget
 from tightgap.core.certificates import CertificateError, numbers
@@ -13,6 +13,24 @@ from tightgap.core.result import Certificate
 from tightgap.core.run import Run
 from tightgap.models.mip.driver import find_solver, solve_model
 from tightgap.models.mip.job import Outcome, as_matrix, refuse_quadratic
+from tightgap.models.mip.matrix import Values
+
+_SEPARATION_SHARE = 0.3
+
+
+@runtime_checkable
+class ListsCuts(Protocol):
+    """Parameters that list their model's cuts, so that a certificate rebuilds the same rows."""
+
+    @property
+    def separate(self) -> bool:
+        """Whether to look for more cuts."""
+
+    def settled(self, instance: Any, budget: Budget) -> "ListsCuts":
+        """With the cuts that are found before the model is built, and `separate` off."""
+
+    def tightened(self, instance: Any, values: Values) -> "ListsCuts":
+        """With the cuts that a point of the relaxation breaks, and `separate` off."""
 
 
 def build_model(formulation: Formulation, instance: Instance, parameters: Any) -> Any:
@@ -29,6 +47,7 @@ def solve_mip(
     """An iteration is a node."""
     if not formulation.linear:
         refuse_quadratic(find_solver(run.options.solver))
+    parameters = _settled(parameters, instance, budget or run.budget)
     decode = resolve(formulation.decode)
     start = None if run.solution is None else resolve(formulation.encode)(instance, run.solution)
 
@@ -56,6 +75,26 @@ def solve_mip(
 
 
 def solve_lp(formulation: Formulation, instance: Instance, run: Run, parameters: Any) -> None:
+    separating = isinstance(parameters, ListsCuts) and parameters.separate
+    parameters = _settled(parameters, instance, run.budget)
+    while True:
+        outcome = _bound_by_lp(formulation, instance, run, parameters)
+        if not separating or outcome.ending != "finished" or outcome.values is None:
+            return
+        solved, parameters = parameters, parameters.tightened(instance, outcome.values)
+        if parameters == solved:
+            return
+
+
+def _settled(parameters: Any, instance: Instance, budget: Budget) -> Any:
+    if isinstance(parameters, ListsCuts):
+        return parameters.settled(instance, budget.share(_SEPARATION_SHARE))
+    return parameters
+
+
+def _bound_by_lp(
+    formulation: Formulation, instance: Instance, run: Run, parameters: Any
+) -> Outcome:
     source = partial(build_model, formulation, instance, parameters)
     outcome = solve_model(source, run.options, run.budget, relax=True)
     _note_no_optimum(outcome, run)
@@ -67,6 +106,7 @@ def solve_lp(formulation: Formulation, instance: Instance, run: Run, parameters:
             "duals": outcome.duals.tolist(),
         }
         run.prove(outcome.bound, certificate)
+    return outcome
 
 
 def recompute_lp(

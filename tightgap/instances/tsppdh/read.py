@@ -62,8 +62,10 @@ def _from_table(path: Path, settings: Settings) -> dict[str, Any]:
         cause = f"expected the depot and 1 to {MOST_CUSTOMERS:,} customers, not {len(table) - 1:,}"
         raise table.error(len(table) - 1, cause)
     x, y, deliveries, pickups = table.numbers(*_COLUMNS)
-    table.require("delivery", deliveries >= 0, "negative")
-    table.require("pickup", pickups >= 0, "negative")
+    for column, loads in (("delivery", deliveries), ("pickup", pickups)):
+        table.require(column, loads >= 0, "negative")
+        short = np.round(loads, vrplib.LOAD_DECIMALS) == loads
+        table.require(column, short, f"longer than {vrplib.LOAD_DECIMALS} decimals")
     if deliveries[0] or pickups[0]:
         raise table.error(0, "the first row is the depot, whose delivery and pickup must be 0")
     points = np.column_stack([x, y])

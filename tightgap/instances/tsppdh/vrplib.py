@@ -11,6 +11,8 @@ from tightgap.instances.numbers import LARGEST_TOTAL
 from tightgap.instances.tsppdh.distances import METRICS, distances_between
 from tightgap.instances.tsppdh.instance import MOST_CUSTOMERS
 
+LOAD_DECIMALS = 6
+
 # The triangle that a format lists row by row, and its offset from the diagonal. The columns of one
 # triangle are the rows of the other.
 _TRIANGLES = {
@@ -128,6 +130,8 @@ def _by_node(lines: Lines, key: str, nodes: int, columns: int) -> np.ndarray:
             raise lines.error(f"{key}: node {node} is listed twice")
         if key in _LOADS and node == 1 and row[1]:
             raise lines.error("the depot, node 1, has no delivery or pickup of its own")
+        if key in _LOADS and np.round(row[1], LOAD_DECIMALS) != row[1]:
+            raise lines.error(f"{key}: a load may have {LOAD_DECIMALS} decimals")
         values[node - 1] = row[1:]
     return values
 
