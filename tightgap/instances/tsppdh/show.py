@@ -70,10 +70,11 @@ def _instruction(instance: Tsppdh, stop: Stop, rearranges: bool) -> str:
 def _draw_tour(points: np.ndarray, axes: "Axes", stops: list[Stop]) -> None:
     tour = np.array([stop.customer for stop in stops])
     size, rearranges = float(np.clip(600 / len(tour), 1, 16)), _rearranges(stops)
+    (x, y), plain, marked = points.T, tour[~rearranges], tour[rearranges]
     axes.plot(*points[[0, *tour, 0]].T, color="0.55", linewidth=min(1, size / 3), zorder=1)
-    axes.scatter(*points[0], s=40, c="black", marker="s", label="depot", zorder=3)
-    axes.scatter(*points[tour[~rearranges]].T, s=size, c="0.3", label="customer")
-    axes.scatter(*points[tour[rearranges]].T, s=2 * size, c=_REARRANGED, label="rearranged")
+    axes.scatter(x[0], y[0], s=40, c="black", marker="s", label="depot", zorder=3)
+    axes.scatter(x[plain], y[plain], s=size, c="0.3", label="customer")
+    axes.scatter(x[marked], y[marked], s=2 * size, c=_REARRANGED, label="rearranged")
     arrow = {"arrowstyle": "-|>", "color": "black", "shrinkA": 0, "shrinkB": 0}
     axes.annotate("", points[tour[0]], points[0], arrowprops=arrow)
     for customer in tour if len(tour) <= _MOST_LABELS else ():
