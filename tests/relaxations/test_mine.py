@@ -83,3 +83,17 @@ def test_a_false_claim_of_infeasibility_is_rejected():
 def test_newman1(benchmark_data):
     mine = tg.read("cpit", benchmark_data / "cpit/newman1.cpit")
     assert tg.solve(mine, "lagrangian", time_limit=60).bound == pytest.approx(24_486_184, rel=1e-6)
+
+
+def test_a_negative_upper_limit_is_refuted_even_with_an_empty_pit():
+    assert tg.solve(tg.Cpit([-1], [], [[1]], [[-1]]), "lagrangian").status == "infeasible"
+
+
+def test_past_the_size_limit_the_search_falls_back_on_the_pit(monkeypatch):
+    for module in ("expansion", "lagrangian"):
+        monkeypatch.setattr(f"tightgap.relaxations.mine.{module}.MOST_NODES", 3)
+    mine = tg.Cpit([3, 4], [(1, 0)], [[1, 1]], [[1, 1]], discount_rate=1)
+    result = tg.solve(mine, "search", iterations=5)
+    assert (result.objective, result.bound) == (5, 7)
+    with pytest.raises(tg.UnsupportedError, match="4 pairs of a block and a period"):
+        tg.solve(mine, "lagrangian")

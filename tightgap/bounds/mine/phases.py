@@ -23,6 +23,8 @@ from tightgap.relaxations.mine import lagrangian
 
 _BOUND_SHARE = 0.5
 
+_MOST_PERIODS = 60  # Further ones slow the bound more than they lower it.
+
 
 def auto(instance: Cpitp, run: Run, parameters: ConeParameters) -> None:
     search = ConeSearch(instance, run, parameters)
@@ -78,4 +80,5 @@ def _periods_to_keep(instance: Cpitp) -> int:
     """The stated periods, or those that the ore needs if more, and one for the rest."""
     ore, limits = instance.usage[:, instance.values > 0].sum(axis=1), instance.upper[:, -1]
     needed = (ore[limits > 0] / limits[limits > 0]).max(initial=0)
-    return min(instance.periods, max(instance.stated_periods, math.ceil(min(needed, 1e9))) + 1)
+    wanted = max(instance.stated_periods, math.ceil(min(needed, _MOST_PERIODS)))
+    return min(instance.periods, wanted + 1)

@@ -113,9 +113,10 @@ class Island:
 
 
 def roulette(outcomes: list[Outcome]) -> np.ndarray:
-    """Chances in proportion to value, counted from the worst where that is negative."""
+    """Chances in proportion to value, counted from the worst where none is positive."""
     shortfalls, weights = np.array([outcome[:2] for outcome in outcomes]).T
-    weights = (weights - min(weights.min(), 0)) / (1 + shortfalls) ** 2
+    weights = weights.clip(0) if weights.max() > 0 else weights - weights.min()
+    weights = weights / (1 + shortfalls) ** 2
     return weights / weights.sum() if weights.any() else np.full(len(weights), 1 / len(weights))
 
 

@@ -33,20 +33,26 @@ def useful_blocks(instance: Cpit, budget: Budget) -> Useful:
     each of them down to the ultimate pit loses no value, and only frees resources.
     """
     pit = ClosureSolver(precedence_of(instance)).solve(instance.values, budget)
-    needs_more = instance.lower.max(initial=0) > 0 or instance.usage.min(initial=0) < 0
+    needs_more = (
+        min(part.min(initial=0) for part in (-instance.lower, instance.upper, instance.usage)) < 0
+    )
     if needs_more or pit.inside is None:
         return Useful(np.arange(instance.blocks), pit.bound)
     return Useful(np.flatnonzero(pit.inside), pit.bound)
 
 
+def require_size(nodes: int) -> None:
+    if nodes > MOST_NODES:
+        raise UnsupportedError(
+            f"the LP bound needs {nodes:,} pairs of a block and a period, about {nodes // 10**7} "
+            f"GB, past the limit of {MOST_NODES:,}; auto works, with the ultimate pit as its bound"
+        )
+
+
 class Expansion:
     def __init__(self, instance: Cpit, useful: Useful) -> None:
         self.instance, self.blocks = instance, useful.blocks
-        if (nodes := len(self.blocks) * instance.periods) > MOST_NODES:
-            raise UnsupportedError(
-                f"the LP bound needs {nodes:,} pairs of a block and a period, about "
-                f"{nodes // 10**7} GB, past the limit of {MOST_NODES:,}; use larger blocks"
-            )
+        require_size(len(self.blocks) * instance.periods)
         self.values, self.usage = instance.values[self.blocks], instance.usage[:, self.blocks]
         self.solver = ClosureSolver(precedence_of(instance).among(self.blocks), instance.periods)
         # The pit is exact for values rounded up in their last bit; this covers the difference.

@@ -16,7 +16,7 @@ from tightgap.core.parameters import parameter
 from tightgap.core.result import Certificate
 from tightgap.core.run import Run
 from tightgap.instances.mine.schedule import Cpit
-from tightgap.relaxations.mine.expansion import Expansion, useful_blocks
+from tightgap.relaxations.mine.expansion import MOST_NODES, Expansion, require_size, useful_blocks
 from tightgap.relaxations.mine.partition import Partition, Restricted
 
 _CLASSES_A_PERIOD = 30  # With more, classes are merged at the next improvement.
@@ -34,30 +34,28 @@ class Guide(NamedTuple):
 
     blocks: np.ndarray  # Those worth considering.
     expected_periods: np.ndarray  # For every block; the number of periods stands for never.
-    last_share: np.ndarray  # How much of every block is mined at all.
     multipliers: np.ndarray
 
 
 def lagrangian(instance: Cpit, run: Run, parameters: LagrangianParameters) -> None:
-    prove_bound(instance, run, run.budget, parameters.tolerance)
+    guide = prove_bound(instance, run, run.budget, parameters.tolerance)
+    require_size(len(guide.blocks) * instance.periods)
 
 
 def prove_bound(instance: Cpit, run: Run, budget: Budget, tolerance: float = 1e-5) -> Guide:
     useful = useful_blocks(instance, budget)
     nothing = np.zeros(instance.upper.shape)
     run.prove(useful.pit_value, _certificate(nothing))
-    mined = np.zeros((instance.periods, len(useful.blocks)), dtype=np.float32)
-    multipliers = nothing
-    if len(useful.blocks) and not budget.over:
+    mined, multipliers = np.zeros((1, len(useful.blocks)), dtype=np.float32), nothing
+    if 0 < len(useful.blocks) * instance.periods <= MOST_NODES and not budget.over:
         expansion = Expansion(instance, useful)
         if (found := _descend(expansion, run, budget, tolerance)) is not None:
             mined, multipliers = found
     if not mined.any():  # With no time for the LP, the pit is the best guide.
         mined[-1] = 1
-    expected, share = np.full(instance.blocks, float(instance.periods)), np.zeros(instance.blocks)
+    expected = np.full(instance.blocks, float(instance.periods))
     expected[useful.blocks] -= mined.sum(axis=0, dtype=float)
-    share[useful.blocks] = mined[-1]
-    return Guide(useful.blocks, expected, share, multipliers)
+    return Guide(useful.blocks, expected, multipliers)
 
 
 def _descend(
