@@ -16,7 +16,7 @@ from tightgap.core.jit import inner, kernel
 from tightgap.instances.tsppdh.instance import Route
 
 # Columns of `Walk.sums`, each up to and including a position. A stop is charged if it moves the
-# pickups at the door. CHARGES weighs each by all earlier pickups, and MOVED only by those at the door.
+# pickups at the door. CHARGES weighs each by all earlier pickups, MOVED by those at the door.
 TRAVEL, DELIVERED, PICKED, CHARGED, CHARGES, MOVED, TURNS, DELIVERED_AT_TURNS = range(8)
 # Entries of `Walk.costs`.
 CURRENT, BEST = range(2)
@@ -116,11 +116,9 @@ def _draw_move(walk: Walk, neighbours: np.ndarray, rng: np.random.Generator) -> 
     other = walk.places[neighbour] if neighbour else end * (1 - after)
     kind, draw = int(draw), draw - int(draw)
     gap = other + after - 1  # A segment would go between this position and the next.
-    if kind < 2:
+    if kind < 3:
         first, last = min(place + after, gap + 1), max(place + after - 1, gap)
         return first < last and _cut(walk, first, last, (last, first), (0, -1))
-    if kind == 2:
-        return _swap(walk, place, gap + after)
     length = int(2 * draw * _SEGMENT) // 2
     if kind >= 7:  # A long segment, whose far end also meets a near node.
         beyond = walk.tours[0, gap + after]
@@ -137,16 +135,6 @@ def _relocate(walk: Walk, segment: tuple[int, int], gap: int) -> bool:
     if gap < first - 1:
         return _cut(walk, gap + 1, last, segment, (gap + 1, first - 1))
     return gap > last and _cut(walk, first, gap, (last + 1, gap), segment)
-
-
-@inner
-def _swap(walk: Walk, one: int, other: int) -> bool:
-    """Only across one or two customers, where it is a reversal; the rest is left to or-opt."""
-    first, last = min(one, other), max(one, other)
-    inside = first >= 1 and last < len(walk.trial) - 1
-    return (
-        inside and last - first > 1 and _cut(walk, first, last, (last, first + 1), (first, first))
-    )
 
 
 @inner
@@ -251,19 +239,14 @@ def _handling(route: Route, tour: np.ndarray, program: Program) -> float:
     if route.policy != 3:
         return _fixed_handling(route, tour, program, on_board)
     slopes[0], heights[0], hull[0], head, tail = 0.0, 0.0, 0, 0, 0
-    for position in range(1, end + 1):
-        node, stops = tour[position], charged + (position < end)
+    for position in range(1, end):
+        node, stops = tour[position], charged + 1
         while head < tail and (
             heights[hull[head + 1]] - slopes[hull[head + 1]] * stops
             <= heights[hull[head]] - slopes[hull[head]] * stops
         ):
             head += 1
         on_board -= route.deliveries[node]
-        if position == end:  # The depot charges nothing, so its count falls back by one.
-            for turn in range(end):
-                if turn == 0 or heights[turn] - slopes[turn] * stops < cost:
-                    cost, program.previous[end] = heights[turn] - slopes[turn] * stops, turn
-            break
         program.previous[position] = hull[head]
         cost = heights[hull[head]] - slopes[hull[head]] * stops + route.delivery_handling * on_board
         cost += route.pickup_handling * (charges + picked)
@@ -273,6 +256,9 @@ def _handling(route: Route, tour: np.ndarray, program: Program) -> float:
         slopes[position] = route.pickup_handling * picked
         heights[position] = cost - route.pickup_handling * charges + slopes[position] * charged
         tail = _add_line(program, position, head, tail)
+    for turn in range(end):  # The depot charges nothing, so the hull has moved too far for it.
+        if turn == 0 or heights[turn] - slopes[turn] * charged < cost:
+            cost, program.previous[end] = heights[turn] - slopes[turn] * charged, turn
     _trace_turns(program)
     return cost + route.pickup_handling * charges
 

@@ -1,0 +1,70 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.optimize import linprog
+
+import tightgap as tg
+from tests.support.tsppdh import draw, instances, optimum
+from tightgap.core.budget import Budget
+from tightgap.instances.tsppdh.instance import route_of
+from tightgap.relaxations.tsppdh import slots, trees
+
+
+def with_free(instance, travel=1, handling=1):
+    return tg.Tsppdh(
+        travel * instance.distances,
+        instance.deliveries,
+        instance.pickups,
+        capacity=1e6,
+        delivery_handling=handling * instance.delivery_handling,
+        pickup_handling=handling * instance.pickup_handling,
+        policy=instance.policy,
+    )
+
+
+@given(instances())
+def test_auto_proves_the_optimum_of_enumeration(instance):
+    result = tg.solve(instance, time_limit=60)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(optimum(instance)))
+    assert tg.check(instance, result).bound == "recomputed"
+
+
+@settings(max_examples=60)
+@given(instances(most_customers=10), st.sampled_from([0, 1]))
+def test_no_bound_cuts_off_the_optimum(instance, travel):
+    instance = with_free(instance, travel)
+    result = tg.solve(instance, "lagrangian", iterations=60)
+    assert result.bound <= tg.solve(instance).objective
+    assert tg.check(instance, result).bound == "recomputed"
+    assert not tg.check(instance, replace(result, bound=result.bound + 1.5))
+
+
+@given(instances(most_customers=40), st.integers(1, 10))
+def test_grouping_customers_only_lowers_the_handling_bound(monkeypatch, instance, rows):
+    monkeypatch.setattr(slots, "_MOST_ROWS", 1000)
+    whole = slots.assignment_bound(route_of(instance))
+    monkeypatch.setattr(slots, "_MOST_ROWS", rows)
+    assert 0 <= slots.assignment_bound(route_of(instance)) <= whole + 1e-9
+
+
+@pytest.mark.parametrize("symmetric", [True, False])
+def test_the_tree_bound_is_the_subtour_lp(symmetric):
+    distances = draw(3, 8, symmetric=symmetric).distances
+    tails, heads = np.nonzero(~np.eye(9, dtype=bool))
+    sets = (np.arange(1, 2**9 - 1)[:, None] >> np.arange(9) & 1).astype(bool)
+    degrees = np.vstack([np.eye(9)[:, tails], np.eye(9)[:, heads]])
+    leaving = -1.0 * (sets[:, tails] & ~sets[:, heads])
+    lp = linprog(distances[tails, heads], leaving, -np.ones(len(sets)), degrees, np.ones(18)).fun
+    prices = trees.best_prices(distances, Budget())
+    assert lp * 0.998 <= trees.one_tree(distances, distances.T.copy(), prices).bound <= lp + 1e-9
+
+
+def test_joining_beats_the_sum_of_the_two_bounds():
+    instance = draw(1, 14)
+    travel = tg.solve(with_free(instance, handling=0)).objective
+    handling = slots.assignment_bound(route_of(instance))
+    assert handling > 0
+    assert tg.solve(instance, "lagrangian", time_limit=60).bound > travel + handling

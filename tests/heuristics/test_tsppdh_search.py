@@ -1,0 +1,42 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+
+import tightgap as tg
+from tests.support.tsppdh import cost_of, instances
+from tightgap.heuristics.tsppdh import anneal
+from tightgap.heuristics.tsppdh.start import nearest_tour, solution_of
+from tightgap.instances.tsppdh.instance import route_of
+
+
+@given(instances(most_customers=8))
+def test_the_dynamic_program_equals_enumeration_of_policies(instance):
+    route = route_of(instance)
+    tour = nearest_tour(route, np.random.default_rng(0))
+    best = pytest.approx(cost_of(instance, tour.tolist()))
+    assert anneal.start_walk(route, tour).costs[anneal.CURRENT] == best
+    assert instance.evaluate(solution_of(route, tour)) == best
+
+
+@given(instances(most_customers=25))
+def test_the_running_cost_stays_true_and_a_cold_walk_only_descends(instance):
+    route, rng = route_of(instance), np.random.default_rng(0)
+    walk = anneal.start_walk(route, nearest_tour(route, rng))
+    nodes = instance.customers + 1
+    neighbours = (np.arange(nodes)[:, None] + np.arange(1, nodes)) % nodes
+    for _ in range(30):
+        anneal.anneal(route, walk, neighbours, (1e6, 1e6), rng, 1)
+        tour = walk.tours[0, 1:-1]
+        assert instance.evaluate(solution_of(route, tour)) == pytest.approx(
+            walk.costs[anneal.CURRENT]
+        )
+    exact = walk.costs[anneal.CURRENT]
+    anneal.anneal(route, walk, neighbours, (1e-9, 0.0), rng, 2000)
+    assert walk.costs[anneal.CURRENT] <= exact + 1e-6
+
+
+@settings(max_examples=20)
+@given(instances(most_customers=9))
+def test_finds_the_optimum_of_small_tours(instance):
+    found = tg.solve(instance, "search", iterations=10, time_limit=60).objective
+    assert found == pytest.approx(tg.solve(instance).objective)

@@ -1,0 +1,109 @@
+"""`search`: many short anneals, of which the best are annealed again, longer and cooler."""
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from tightgap.core.budget import Budget
+from tightgap.core.parameters import parameter
+from tightgap.core.run import Run
+from tightgap.heuristics.tsppdh import anneal as kernels
+from tightgap.heuristics.tsppdh.start import nearest_tour, solution_of
+from tightgap.instances.tsppdh.instance import Tsppdh, route_of
+
+_LAST_HEAT = 0.06
+_MOVES_FOR_A_START = 2.5e4  # For each customer. Shorter anneals say little of where they lead.
+_MOVES_IN_A_SECOND = 5e6  # A guess, which only decides how many starts share the time.
+
+
+@dataclass(frozen=True)
+class SearchParameters:
+    starts: int = parameter(32, "first anneals, at most; each round keeps the best quarter", 1)
+    heat: float = parameter(0.9, "first temperature, in distances between neighbours", 0.05)
+    neighbours: int = parameter(10, "near nodes that a move may join a customer to", 1)
+    margin: float = parameter(0.7, "estimates this near are checked exactly, in those distances", 0)
+
+
+class Tour(NamedTuple):
+    cost: float
+    customers: np.ndarray
+
+
+def search(instance: Tsppdh, run: Run, parameters: SearchParameters) -> None:
+    Annealer(instance, run, parameters).search(run.budget)
+
+
+class Annealer:
+    def __init__(self, instance: Tsppdh, run: Run, parameters: SearchParameters) -> None:
+        self._run, self._parameters = run, parameters
+        self._route = route = route_of(instance)
+        self._size = instance.customers
+        apart = route.distances + route.distances.T
+        np.fill_diagonal(apart, np.inf)
+        reach = min(parameters.neighbours, self._size)
+        self._neighbours = np.argpartition(apart, reach - 1, axis=1)[:, :reach].copy()
+        near = np.take_along_axis(apart, self._neighbours, axis=1).mean() / 4
+        # Where handling outweighs travel, it sets the size of a move's effect.
+        loads = route.pickup_handling * route.pickups + route.delivery_handling * route.deliveries
+        self._scale = max(near, loads.mean()) or 1.0
+        run.offer(solution_of(route, nearest_tour(route)))
+
+    def search(self, budget: Budget) -> None:
+        run, parameters = self._run, self._parameters
+        count = parameters.starts
+        if budget.iterations is None:
+            affordable = 0.4 * budget.remaining * _MOVES_IN_A_SECOND * run.options.threads
+            count = int(np.clip(affordable / (_MOVES_FOR_A_START * self._size), 1, count))
+        assert run.solution is not None
+        tours = [np.array(run.solution["tour"])] + [None] * (count - 1)
+        heat = parameters.heat
+        while not budget.over:
+            last = len(tours) == 1
+            ranked = sorted(
+                self._round(tours, heat, budget.share(0.99 if last else 0.45)), key=_cost
+            )
+            if last:
+                break
+            tours = [tour.customers for tour in ranked[: max(len(tours) // 4, 1)]]
+            heat = 0.45 * parameters.heat
+        if budget.iterations is None and not budget.over:
+            self._round([np.array(run.solution["tour"])], 2 * _LAST_HEAT, budget)
+
+    def _round(self, tours: list[np.ndarray | None], heat: float, budget: Budget) -> list[Tour]:
+        """Anneal each tour, or a new one for None, in an equal part of the budget."""
+        run, threads = self._run, self._run.options.threads
+        if budget.iterations is None and len(tours) < threads:
+            tours = (tours * threads)[:threads]
+        turns, rngs = -(-len(tours) // threads), run.rng.spawn(len(tours))
+
+        def anneal(number: int) -> Tour:
+            part = budget.share(1 / (turns - number // threads))
+            return self._anneal(tours[number], heat, rngs[number], part)
+
+        found = []
+        with ThreadPoolExecutor(threads) as pool:
+            for tour in (pool.map if threads > 1 else map)(anneal, range(len(tours))):
+                found.append(tour)
+                if run.improves(tour.cost):
+                    run.offer(solution_of(self._route, tour.customers))
+        run.count("anneals", len(found))
+        return found
+
+    def _anneal(
+        self, start: np.ndarray | None, heat: float, rng: np.random.Generator, budget: Budget
+    ) -> Tour:
+        route, margin = self._route, self._parameters.margin * self._scale
+        if start is None and budget.over:
+            return Tour(np.inf, np.arange(1, self._size + 1))
+        walk = kernels.start_walk(route, nearest_tour(route, rng) if start is None else start)
+        moves = min(200 * self._size, 4_000_000 // self._size)
+        for progress in budget.progress():
+            temperature = self._scale * heat * (_LAST_HEAT / heat) ** progress
+            kernels.anneal(route, walk, self._neighbours, (temperature, margin), rng, moves)
+        return Tour(walk.costs[kernels.BEST], walk.best[1:-1])
+
+
+def _cost(tour: Tour) -> float:
+    return tour.cost
