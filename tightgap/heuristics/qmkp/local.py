@@ -49,16 +49,16 @@ class LocalSearch:
         if self._run.improves(state.value[0] - self.data.noise):
             self._run.offer(packing(self._instance, state.place))
 
-    def feasible(self, state: Packing, tabu: deque[int]) -> bool:
-        """FeaLS, in place, and whether its start was not tabu. The solutions on its way are now."""
+    def feasible(self, state: Packing, tabu: deque[int], blocked_is_tabu: bool = False) -> bool:
+        """FeaLS, in place, and the opposite of tabuCond. The solutions on its way become tabu."""
         if int(state.code[0]) in tabu:
             return False
         known, trail = np.array(tabu, dtype=np.int64), np.empty(self._steps, dtype=np.int64)
-        made = len(trail)
+        made, blocked = len(trail), False
         while made == len(trail) and not self._run.budget.over:
-            made = moves.improve(self.data, state, known, trail)
+            made, blocked = moves.improve(self.data, state, known, trail)
             tabu.extend(trail[:made].tolist())
-        return True
+        return not (blocked and blocked_is_tabu)
 
     def infeasible(self, state: Packing, every_knapsack: bool = False) -> Packing:
         """InfLS: the last feasible packing that it accepts. It leaves `state` where it ended."""

@@ -90,21 +90,22 @@ def fill(data: Data, packing: Packing, order: np.ndarray, draws: np.ndarray, gre
 
 
 @kernel
-def improve(data: Data, packing: Packing, tabu: np.ndarray, trail: np.ndarray) -> int:
+def improve(data: Data, packing: Packing, tabu: np.ndarray, trail: np.ndarray) -> tuple[int, bool]:
     """FeaLS: the best exchange, or else the best relocation, unless it leads to a `tabu` code.
 
     Returns the number of moves, whose codes are in `trail`. If that is full, there may be more.
+    Also returns whether it stopped only because a better neighbour is tabu.
     """
     free = np.zeros((0, 0), np.int64)
     for step in range(len(trail)):
         move = _best_exchange(data, packing, free, 0)
         if not _is_new_improvement(data, packing, move, tabu):
-            move = _best_relocation(data, packing, free, 0)
+            refused, move = move, _best_relocation(data, packing, free, 0)
             if not _is_new_improvement(data, packing, move, tabu):
-                return step
+                return step, max(refused.score, move.score) > data.noise
         _apply(data, packing, move)
         trail[step] = packing.code[0]
-    return len(trail)
+    return len(trail), False
 
 
 @kernel

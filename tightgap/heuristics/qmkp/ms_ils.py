@@ -27,6 +27,7 @@ class MsIlsParameters(InfeasibleParameters):
     tries: int = parameter(150, "refused moves before the threshold falls (maxTry)", 0, 10_000)
     solution_tenure: int = parameter(80, "solutions on the tabu list of FeaLS", 0, 1e6)
     repair_moves: int = parameter(10, "moves of Repair", 0)
+    blocked_is_tabu: bool = parameter(True, "a descent stopped by the tabu list raises tabuCond")
 
 
 def ms_ils(instance: Qmkp, run: Run, parameters: MsIlsParameters) -> None:
@@ -64,7 +65,7 @@ class _MultiStart:
     def run_from(self, best: Packing) -> None:
         """One iterated local search, and InfLS from where its last descent ended."""
         parameters, local, run = self._parameters, self._local, self._run
-        fresh = local.feasible(best, self._tabu)
+        fresh = local.feasible(best, self._tabu, parameters.blocked_is_tabu)
         local.offer(best)
         last, failures, length = best, 1, 1
         while failures < parameters.failures and length < parameters.longest:
@@ -72,7 +73,7 @@ class _MultiStart:
                 return
             last = copy_of(best)
             moves.perturb(local.data, last, run.rng, length, parameters.delta, parameters.tries)
-            fresh = local.feasible(last, self._tabu)
+            fresh = local.feasible(last, self._tabu, parameters.blocked_is_tabu)
             if not fresh:
                 length += 1
             elif last.value[0] > best.value[0] + local.data.noise:
