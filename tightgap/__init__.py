@@ -22,7 +22,9 @@ if TYPE_CHECKING:
     from tightgap.experiments.report.api import report
     from tightgap.experiments.runner import run
     from tightgap.experiments.store import Store
+    from tightgap.instances.dfcp.instance import Dfcp
     from tightgap.instances.dmp import Dmp
+    from tightgap.instances.mgs.instance import Mgs
     from tightgap.instances.mine.phases import Cpitp
     from tightgap.instances.mine.pit import Upit
     from tightgap.instances.mine.schedule import Cpit
@@ -32,9 +34,11 @@ if TYPE_CHECKING:
 __all__ = [
     "Cpit",
     "Cpitp",
+    "Dfcp",
     "Dmp",
     "InfeasibleError",
     "InputError",
+    "Mgs",
     "Qmkp",
     "Result",
     "SolverError",
@@ -61,6 +65,8 @@ _HOMES = {
     "experiments.report.api": ("report",),
     "experiments.runner": ("run",),
     "experiments.store": ("Store",),
+    "instances.dfcp.instance": ("Dfcp",),
+    "instances.mgs.instance": ("Mgs",),
     "instances.dmp": ("Dmp",),
     "instances.mine.phases": ("Cpitp",),
     "instances.mine.pit": ("Upit",),

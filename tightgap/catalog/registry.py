@@ -5,14 +5,14 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from tightgap.catalog import dmp, mine, qmkp, tsppdh
+from tightgap.catalog import dfcp, dmp, mgs, mine, qmkp, tsppdh
 from tightgap.core.errors import UnsupportedError
 from tightgap.core.instance import Instance
 from tightgap.core.method import Formulation, Method, Problem, pick, resolve
 from tightgap.core.parameters import call_with, parameter_class
 from tightgap.core.run import Run
 
-PROBLEMS = [qmkp.PROBLEM, dmp.PROBLEM, *mine.PROBLEMS, tsppdh.PROBLEM]
+PROBLEMS = [qmkp.PROBLEM, dmp.PROBLEM, *mine.PROBLEMS, tsppdh.PROBLEM, dfcp.PROBLEM, mgs.PROBLEM]
 
 
 @dataclass(frozen=True)

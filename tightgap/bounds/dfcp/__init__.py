@@ -1,0 +1,1 @@
+"""Bounds on fiscal coupons, and plans that meet them."""

@@ -1,0 +1,1 @@
+"""Lower bounds on generating sets, and closing the gap."""

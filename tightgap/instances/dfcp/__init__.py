@@ -1,0 +1,1 @@
+"""The distribution of fiscal coupons into envelopes."""
