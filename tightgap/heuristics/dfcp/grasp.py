@@ -1,0 +1,38 @@
+"""The greedy randomised adaptive search procedure of Sylejmani et al., Algorithm 2."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from tightgap.core.parameters import parameter
+from tightgap.core.run import Run
+from tightgap.heuristics.dfcp import moves
+from tightgap.instances.dfcp.instance import Dfcp, receipts_of
+
+_MODES = {"highest": moves.HIGHEST, "lowest": moves.LOWEST, "random": moves.RANDOM}
+
+
+@dataclass(frozen=True)
+class GraspParameters:
+    starts: int = parameter(3, "solutions built and improved (mi)", 1)
+    patience: int = parameter(10_000, "failed swaps in a row that end a search (mls)", 0, 10**15)
+    percent: float = parameter(10.0, "the best part of the receipts, to draw from (pc)", 0, 100)
+    mode: Literal["highest", "lowest", "random"] = parameter(
+        "random", "the type of the next envelope, by its reward"
+    )
+
+
+def grasp(instance: Dfcp, run: Run, parameters: GraspParameters) -> None:
+    receipts, patience = receipts_of(instance), parameters.patience
+    # The paper ranks by value over the type's least count, which is the order of the values.
+    ranked = np.argsort(-receipts.values, kind="stable").astype(np.int32)
+    run.offer({"envelopes": []})
+    for _ in run.budget.steps(parameters.starts):
+        mode = _MODES[parameters.mode]
+        plan = moves.construct(run.rng, receipts, ranked, parameters.percent, mode)
+        failures = 0
+        while len(plan.starts) > 2 and failures < patience and not run.budget.over:
+            failures = moves.climb(run.rng, receipts, plan, patience, failures)
+        run.offer(moves.solution_of(receipts, plan))
+        run.count("iterations")
