@@ -36,13 +36,13 @@ METHODS = [
         random=True,
     ),
     Method(
-        "count-bound",
+        "surrogate:count",
         "bound from the number of receipts alone",
         f"{_PAPER}, Table 7",
         f"{_BOUNDS}:count_bound",
     ),
     Method(
-        "value-bound",
+        "surrogate:value",
         "bound from the total value alone",
         f"{_PAPER}, Table 7",
         f"{_BOUNDS}:value_bound",

@@ -24,7 +24,7 @@ def count_bound(instance: Dfcp, run: Run) -> None:
 def value_bound(instance: Dfcp, run: Run) -> None:
     if math.isinf(bound := _bound(instance, "value")):
         raise UnsupportedError(
-            "value-bound is infinite when an envelope type needs no value; use count-bound"
+            "surrogate:value is infinite when an envelope type needs no value; use surrogate:count"
         )
     run.prove(bound, {"kind": "one-rule", "rule": "value"})
 

@@ -10,8 +10,6 @@ from tightgap.core.run import Run
 from tightgap.heuristics.dfcp import moves
 from tightgap.instances.dfcp.instance import Dfcp, receipts_of
 
-_MODES = {"highest": moves.HIGHEST, "lowest": moves.LOWEST, "random": moves.RANDOM}
-
 
 @dataclass(frozen=True)
 class GraspParameters:
@@ -19,8 +17,9 @@ class GraspParameters:
     patience: int = parameter(10_000, "failed swaps in a row that end a search (mls)", 0, 10**15)
     percent: float = parameter(10.0, "the best part of the receipts, to draw from (pc)", 0, 100)
     mode: Literal["highest", "lowest", "random"] = parameter(
-        "random", "the type of the next envelope, by its reward"
+        "random", "the envelope type to fill, by its reward"
     )
+    redraw: Literal["start", "envelope"] = parameter("start", "how often random draws a type")
 
 
 def grasp(instance: Dfcp, run: Run, parameters: GraspParameters) -> None:
@@ -29,10 +28,20 @@ def grasp(instance: Dfcp, run: Run, parameters: GraspParameters) -> None:
     ranked = np.argsort(-receipts.values, kind="stable").astype(np.int32)
     run.offer({"envelopes": []})
     for _ in run.budget.steps(parameters.starts):
-        mode = _MODES[parameters.mode]
-        plan = moves.construct(run.rng, receipts, ranked, parameters.percent, mode)
+        kinds = _types_to_fill(receipts.rewards, run.rng, parameters)
+        plan = moves.construct(run.rng, receipts, ranked, parameters.percent, kinds)
         failures = 0
         while len(plan.starts) > 2 and failures < patience and not run.budget.over:
             failures = moves.climb(run.rng, receipts, plan, patience, failures)
         run.offer(moves.solution_of(receipts, plan))
         run.count("iterations")
+
+
+def _types_to_fill(
+    rewards: np.ndarray, rng: np.random.Generator, parameters: GraspParameters
+) -> np.ndarray:
+    if parameters.mode != "random":
+        return np.array([rewards.argmax() if parameters.mode == "highest" else rewards.argmin()])
+    if parameters.redraw == "start":
+        return rng.integers(len(rewards), size=1)
+    return np.arange(len(rewards))

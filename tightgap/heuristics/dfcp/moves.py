@@ -10,7 +10,6 @@ from tightgap.core.jit import inner, kernel
 from tightgap.instances.dfcp.instance import Receipts
 
 WORK = 2_000_000  # Receipts that one call of a kernel may touch.
-HIGHEST, LOWEST, RANDOM = range(3)
 
 
 class Plan(NamedTuple):
@@ -121,7 +120,7 @@ def member(population: Population, row: int) -> Plan:
 
 @kernel
 def deal(rng: Generator, receipts: Receipts, population: Population, rows: np.ndarray) -> None:
-    """Make each row a random individual: shuffled receipts, dealt evenly to some envelopes."""
+    """Make each row a random individual: some envelopes, and each receipt in any of them."""
     coupons = len(receipts.values)
     for row in rows:
         envelopes = population.envelopes[row] = 1 + below(rng, population.starts.shape[1] - 1)
@@ -129,8 +128,11 @@ def deal(rng: Generator, receipts: Receipts, population: Population, rows: np.nd
         for coupon in range(coupons):
             plan.order[coupon] = coupon
         draw_to_front(rng, plan.order, 0, coupons, coupons)
-        for envelope in range(envelopes + 1):
-            plan.starts[envelope] = envelope * coupons // envelopes
+        plan.starts[:] = 0
+        for _ in range(coupons):
+            plan.starts[1 + int(rng.random() * envelopes)] += 1
+        for envelope in range(envelopes):
+            plan.starts[envelope + 1] += plan.starts[envelope]
         population.fitness[row] = fitness(receipts, plan)
 
 
@@ -195,15 +197,17 @@ def breed(
 
 @kernel
 def construct(
-    rng: Generator, receipts: Receipts, ranked: np.ndarray, percent: float, mode: int
+    rng: Generator, receipts: Receipts, ranked: np.ndarray, percent: float, kinds: np.ndarray
 ) -> Plan:
-    """Lines 3 to 13 of Algorithm 2, from the receipts in falling order of value."""
+    """Lines 3 to 13 of Algorithm 2, from the receipts in falling order of value.
+
+    Each envelope is filled for one of the types `kinds`.
+    """
     order, coupons = ranked.copy(), len(ranked)
     starts = np.zeros(coupons + 1, np.int32)
     envelopes = placed = 0
     while placed < coupons:
-        kind = int(receipts.rewards.argmax() if mode == HIGHEST else receipts.rewards.argmin())
-        kind = below(rng, len(receipts.rewards)) if mode == RANDOM else kind
+        kind = kinds[below(rng, len(kinds))]
         full, worth = placed + receipts.counts[kind], 0
         while placed < coupons and (placed < full or worth < receipts.amounts[kind]):
             # The candidates' far end never recedes, so they stay the best without sorting again.

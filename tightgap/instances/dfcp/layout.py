@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from tightgap.core.errors import file_error, quoted
 from tightgap.instances import numerals
+from tightgap.instances.dfcp.rules import TYPES_TITLE
 from tightgap.instances.tables import Row, heading, readings
 
 TOTAL = re.compile(
@@ -19,6 +20,7 @@ _VALUE = re.compile(
     r"(in)?(euros?|eur|usd)?|euros?|eur"
 )
 _NAME = re.compile(r"(receipt|coupon|kuponi?)(name|id|no|nr|number)?|name|id|no|nr|number|label")
+_MISSING = re.compile(r"nan|-?inf(inity)?|n/?a|null|none|[-?]|#[A-Z/0]{3,}[!?]?", re.IGNORECASE)
 _TOP = 30
 
 
@@ -90,8 +92,10 @@ def _is_number(cell: str) -> bool:
 def _is_title(cells: list[str]) -> bool:
     """Words, perhaps with a year. A mistyped amount is no title."""
     text = " ".join(cells)
-    if text.startswith("envelope types "):
+    if text.startswith(TYPES_TITLE):
         return True
+    if any(_MISSING.fullmatch(cell.strip()) for cell in cells):
+        return False
     return not any(map(_is_number, cells)) and not re.search(r"^\W*\d|\d[.,]\d\d?\b(?!\.)", text)
 
 

@@ -11,10 +11,9 @@ from tightgap.core.errors import InputError, file_error, quoted
 from tightgap.core.parameters import changed, parameter
 from tightgap.instances.dfcp.instance import Dfcp
 from tightgap.instances.dfcp.layout import TOTAL, Layout, find_layout
-from tightgap.instances.dfcp.rules import parse_types
+from tightgap.instances.dfcp.rules import TYPES_TITLE, parse_types
 from tightgap.instances.tables import Row, Table, TableSettings
 
-TYPES_TITLE = "envelope types "
 _SCALED = re.compile(r"\b(cents?|thousands?|000s?)\b|%", re.IGNORECASE)
 _HALF_CENT = 0.005
 
@@ -93,9 +92,8 @@ def _require_aligned(path: Path, layout: Layout, rows: list[Row]) -> None:
         if len(cells) > width and "".join(cells[width:]).strip():
             advice = "; put quotes around a cell with a comma" if layout.separator == "," else ""
             raise file_error(path, line, f"{len(cells)} cells, but the table has {width}{advice}")
-        if len(cells) < len(rows[0][1]) and any(map(str.strip, rows[0][1][len(cells) :])):
-            if layout.separator == "," or len(cells) <= layout.value:
-                raise file_error(path, line, f"{len(cells)} cells, but the table has {width}")
+        if layout.separator == "," and "".join(rows[0][1][len(cells) :]).strip():
+            raise file_error(path, line, f"{len(cells)} cells, but the table has {width}")
 
 
 def _without_totals(table: Table, values: np.ndarray, labels: dict[int, str]) -> list[int]:

@@ -8,6 +8,8 @@ from tightgap.core.errors import InputError, quoted
 from tightgap.instances.dfcp.instance import KOSOVO, Dfcp
 from tightgap.instances.lines import NUMBER
 
+TYPES_TITLE = "envelope types "  # Begins the line of a file that states its own types.
+
 
 def parse_types(text: str) -> np.ndarray:
     if text.strip().casefold() == "kosovo":

@@ -4,8 +4,7 @@ from pathlib import Path
 
 from tightgap.core.instance import Solution
 from tightgap.instances.dfcp.instance import Dfcp
-from tightgap.instances.dfcp.read import TYPES_TITLE
-from tightgap.instances.dfcp.rules import has_kosovo_types, spell_types
+from tightgap.instances.dfcp.rules import TYPES_TITLE, has_kosovo_types, spell_types
 from tightgap.instances.dfcp.show import receipt_names
 from tightgap.instances.tables import write_table
 
