@@ -43,7 +43,7 @@ def describe(instance: Dfcp, solution: Solution) -> list[str]:
     for number, envelope in enumerate(envelopes):
         coupons = envelope["coupons"]
         if (listed := listed + len(coupons)) > _MOST_LISTED:
-            lines.append(f"{len(envelopes) - number} more envelopes; --output FILE.csv lists all")
+            lines.append(f"{len(envelopes) - number} more envelopes; --table FILE.csv lists all")
             break
         title = f"envelope {number} (type {envelope['type']}, {summary(coupons)})"
         lines.append(f"{title}: {listing(coupons)}")
