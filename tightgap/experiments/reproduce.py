@@ -151,8 +151,19 @@ def _sources(study: Study, size: Size, folder: Path | None) -> tuple[list[_Sourc
     sources = []
     for grid in size.generate:
         axes = {name: values for name, values in grid.items() if name != "traits"}
-        sources += [_Source({"generate": point}, grid.get("traits", {})) for point in _points(axes)]
+        for point in _points(axes):
+            keys = {"generate": point} | _time_limit(size, point)
+            sources.append(_Source(keys, grid.get("traits", {})))
     return sources, [" ".join(filter(None, notes))]
+
+
+def _time_limit(size: Size, point: Mapping[str, list[Any]]) -> dict[str, float]:
+    """The plan key of a limit that grows with the drawn instance, if the size has one."""
+    for name in size.seconds_per:
+        if name not in point:
+            raise unknown_name("setting in seconds_per", name, point)
+    parts = [seconds * point[name][0] for name, seconds in size.seconds_per.items()]
+    return {"time_limit": round(sum(parts), 6)} if parts else {}
 
 
 def _originals(data: Data, size: Size, folder: Path) -> tuple[list[_Source], list[str]]:
@@ -244,7 +255,23 @@ def _grouped(runs: pd.DataFrame, column: Column) -> dict[tuple[int, str | None],
     groups = figures.grouped(scored, ["place"])
     late = (runs["stop"] == "time").groupby([runs["place"], runs["label"]]).sum().to_dict()
     records = {(group["place"], group["label"]): group for group in groups.to_dict("records")}
-    return {key: group | {"timed_out": late[key]} for key, group in records.items()}
+    standings = _standings(scored)
+    return {
+        key: group | standings[key] | {"timed_out": late[key]} for key, group in records.items()
+    }
+
+
+def _standings(scored: pd.DataFrame) -> dict[Any, dict[Any, Any]]:
+    """The mean rank among an instance's runs, and the percentage of runs at its best known."""
+    loss = -scored["sign"] * scored["objective"]
+    matches = 100.0 * figures.same(scored["objective"], scored["best_known"])
+    standings = pd.DataFrame(
+        {
+            "rank": loss.groupby([scored["place"], scored["hash"]]).rank(),
+            "matches_best": matches.mask(scored["failed"]),
+        }
+    )
+    return standings.groupby([scored["place"], scored["label"]]).mean().to_dict("index")
 
 
 def _overall(cells: Sequence[Cell], summed: bool) -> Cell:

@@ -11,10 +11,11 @@ from tightgap.core import files
 from tightgap.core.errors import InputError, file_error, unknown_name
 
 FOLDER = Path(__file__).parent
-# The figures of `report.figures.grouped` that a column may show.
+# The figures of `report.figures.grouped` that a column may show, and two of `reproduce`.
 FIGURES = (
     *("best", "mean", "solved", "nodes", "seconds", "proven_gap", "bound_gap"),
     *("gap_to_best", "gap_to_bound", "best_gap_to_best", "best_gap_to_bound"),
+    *("rank", "matches_best"),
 )
 
 Part = TypeVar("Part")
@@ -43,6 +44,7 @@ class Size:
     notes: list[str] = field(default_factory=list)
     plan: dict[str, Any] = field(default_factory=dict)  # Replaces keys of the study's plan.
     generate: list[dict[str, Any]] = field(default_factory=list)
+    seconds_per: dict[str, float] = field(default_factory=dict)  # By setting of the generator.
     drawn: str = ""  # A note on what `generate` draws.
     files: str = ""  # Narrows the pattern of the data.
     most_files: int | None = None

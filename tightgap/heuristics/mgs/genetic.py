@@ -1,0 +1,90 @@
+"""GA-MGS, the steady-state genetic algorithm of Lozano et al. (Figure 4)."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from tightgap.core.budget import Budget
+from tightgap.core.parameters import parameter
+from tightgap.core.run import Run
+from tightgap.heuristics.mgs import filling, randomised
+from tightgap.instances.mgs.instance import Mgs, distinct_numbers
+
+_CENTRES = {"mp": filling.MEAN, "blx": filling.MEAN, "pbx": filling.PARENT, "scx": filling.INHERIT}
+
+
+@dataclass(frozen=True)
+class Parameters(randomised.Parameters):
+    population: int = parameter(50, "chromosomes", 2, 10_000)
+    crossover: Literal["mp", "blx", "pbx", "scx"] = parameter("mp", "how parents are crossed")
+    parents: int = parameter(4, "parents of mp; the other crossovers have two", 2, 100)
+    crossover_samples: int = parameter(10, "weights that a crossover tries for each", 1, 10_000)
+    alpha: float | None = parameter(None, "widens the range; 1 for pbx, otherwise 0.25", 0, 100)
+
+
+class Population:
+    """A row of weights for each chromosome, padded with zeros."""
+
+    def __init__(self, count: int) -> None:
+        self.weights = np.zeros((count, 1), dtype=np.int64)
+        self.sizes = np.zeros(count, dtype=np.int64)
+        self.worst = 0
+
+    def put(self, row: int, chromosome: np.ndarray) -> None:
+        size = len(chromosome)
+        if size > self.weights.shape[1]:
+            self.weights = np.pad(self.weights, ((0, 0), (0, size)))
+        self.weights[row, :size], self.weights[row, size:] = chromosome, 0
+        self.sizes[row] = size
+        self.worst = int(self.sizes.argmax())
+
+    @property
+    def converged(self) -> bool:
+        return self.sizes[self.sizes.argmin()] == self.sizes[self.worst]
+
+
+def ga(instance: Mgs, run: Run, parameters: Parameters) -> None:
+    evolve(instance, run, run.budget, parameters)
+
+
+def evolve(instance: Mgs, run: Run, budget: Budget, parameters: Parameters | None = None) -> None:
+    """Run the algorithm within `budget`, of which an iteration is one child."""
+    if budget.over and run.solution is not None:
+        return
+    parameters = parameters or Parameters()
+    crossover, population = _crossover(parameters), Population(parameters.population)
+    sacks = filling.knapsacks_for(distinct_numbers(instance), run.rng)
+    with randomised.recording(instance, run, budget) as record:
+
+        def start_from(survivor: np.ndarray) -> None:
+            population.put(0, survivor)
+            for row in range(1, parameters.population):
+                if record.budget.over:
+                    return
+                population.put(row, record.note(*filling.construct(sacks, parameters.samples)))
+
+        start_from(record.note(*filling.construct(sacks, parameters.samples)))
+        for _ in record.budget.steps():
+            weights, sizes = population.weights, population.sizes
+            child = record.note(*filling.breed(sacks, weights, sizes, crossover))
+            run.count("iterations")
+            if len(child) < sizes[population.worst]:
+                population.put(population.worst, child)
+            if population.converged:
+                survivor = run.rng.integers(len(sizes))
+                start_from(weights[survivor, : sizes[survivor]].copy())
+                run.count("restarts")
+
+
+def _crossover(parameters: Parameters) -> filling.Crossover:
+    name = parameters.crossover
+    usual_alpha = 1.0 if name == "pbx" else 0.25
+    return filling.Crossover(
+        centre=_CENTRES[name],
+        parents=parameters.parents if name == "mp" else 2,
+        tournament=name != "mp",
+        alpha=usual_alpha if parameters.alpha is None else float(parameters.alpha),
+        samples=1 if name == "scx" else parameters.crossover_samples,
+        greedy_samples=parameters.samples,
+    )
