@@ -25,6 +25,7 @@ class Method:
     function: Reference
     random: bool = False  # Whether the seed can change the answer.
     uses_solver: bool = False  # Whether it always hands a Pyomo model to the MIP solver.
+    recompute: Reference | None = None  # For a plug-in's certificates, which have no kind.
 
 
 @dataclass(frozen=True)
@@ -36,8 +37,16 @@ class Formulation:
     source: str
     build: Reference
     decode: Reference  # (instance, values of variables) -> solution
-    encode: Reference  # (instance, solution) -> values of variables
+    encode: Reference | None  # (instance, solution) -> values of variables
     linear: bool = True
+
+    @staticmethod
+    def in_module(
+        module: str, name: str, summary: str = "", source: str = "", linear: bool = True
+    ) -> "Formulation":
+        """The formulation of the module's functions `NAME`, `decode` and `encode`."""
+        build, decode, encode = (f"{module}:{part}" for part in (name, "decode", "encode"))
+        return Formulation(name, summary, source, build, decode, encode, linear)
 
 
 @dataclass(frozen=True)

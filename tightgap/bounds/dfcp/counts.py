@@ -1,0 +1,100 @@
+"""The bound on the reward: the best whole counts of envelopes that the inequalities allow."""
+
+import heapq
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import linprog
+
+from tightgap.bounds.dfcp.patterns import Patterns, plain_inequalities
+from tightgap.core.budget import Budget
+from tightgap.core.certificates import numbers
+from tightgap.core.gaps import round_bound
+from tightgap.core.method import Recomputed
+from tightgap.core.result import Certificate
+from tightgap.core.run import Run
+from tightgap.instances.dfcp.instance import Dfcp, receipts_of
+
+_NODES = 2000
+_SLACK = 1e-12
+
+
+class Counts(NamedTuple):
+    bound: float
+    best: np.ndarray  # The most rewarding counts found.
+
+
+class CountBound:
+    def __init__(self, instance: Dfcp) -> None:
+        self._rewards, self._unit = instance.types[:, 2], instance.unit
+        self.patterns = Patterns(receipts_of(instance))
+        self.inequalities = plain_inequalities(receipts_of(instance))
+
+    def prove(self, run: Run, budget: Budget) -> np.ndarray:
+        found = self.solve(budget)
+        prices = [row.prices.tolist() for row in self.inequalities if row.prices is not None]
+        run.prove(found.bound, {"kind": "counts", "prices": prices})
+        return found.best
+
+    def tighten(self, counts: np.ndarray, budget: Budget) -> bool:
+        """Whether the patterns rule these counts out."""
+        if (refuted := self.patterns.refute(counts, budget)) is not None:
+            self.inequalities.append(refuted)
+        return refuted is not None
+
+    def solve(self, budget: Budget, spared: float = 0.0) -> Counts:
+        """Branch and bound. With part of the value `spared`, the counts are easier and no bound."""
+        costs = np.array([row.costs for row in self.inequalities])
+        supply = (1 + _SLACK) * np.array([row.supply for row in self.inequalities], dtype=float)
+        supply[1:] *= 1 - spared
+        best = np.zeros(len(self._rewards))
+        most = np.divide(supply[:, None], costs, np.full(costs.shape, np.inf), where=costs > 0)
+        boxes = [(-np.inf, best.tolist(), np.floor(most.min(axis=0)).tolist())]
+        for node in range(_NODES):
+            if not boxes or -boxes[0][0] <= best @ self._rewards or (node and budget.over):
+                break
+            low, high = map(np.array, heapq.heappop(boxes)[1:])
+            if (costs @ low > supply).any():
+                continue
+            bound, point = self._relax(costs, supply, low, high)
+            for trial in (np.floor(point), np.floor(point + 1e-6)):
+                if trial @ self._rewards > best @ self._rewards and (costs @ trial <= supply).all():
+                    best = trial
+            if (low < high).any():
+                kind = int(np.where(low < high, np.abs(point - point.round()), -1).argmax())
+                under, over = high.copy(), low.copy()
+                under[kind] = min(np.floor(point[kind]), high[kind] - 1)
+                over[kind] = under[kind] + 1
+                heapq.heappush(boxes, (-bound, low.tolist(), under.tolist()))
+                heapq.heappush(boxes, (-bound, over.tolist(), high.tolist()))
+        return Counts(max(best @ self._rewards, -boxes[0][0] if boxes else 0), best.astype(int))
+
+    def _relax(
+        self, costs: np.ndarray, supply: np.ndarray, low: np.ndarray, high: np.ndarray
+    ) -> tuple[float, np.ndarray]:
+        """A bound on the box from the LP's duals, which holds whatever their accuracy."""
+        scale = np.maximum(costs.max(axis=1), 1e-300)
+        lp = linprog(
+            -self._rewards, costs / scale[:, None], supply / scale, bounds=np.c_[low, high]
+        )
+        duals = np.maximum(-lp.ineqlin.marginals, 0) / scale if lp.success else 0 * supply
+        reduced = self._rewards - duals @ costs
+        bound = duals @ supply + reduced @ np.where(reduced > 0, high, low)
+        return round_bound(bound, "max", self._unit), lp.x.clip(low, high) if lp.success else low
+
+
+def counts(instance: Dfcp, run: Run) -> None:
+    bound = CountBound(instance)
+    best = bound.prove(run, run.budget)
+    for _ in run.budget.steps():
+        if not bound.tighten(best, run.budget):
+            break
+        best = bound.prove(run, run.budget)
+
+
+def recompute(instance: Dfcp, certificate: Certificate, budget: Budget) -> Recomputed:
+    bound, listed = CountBound(instance), certificate.get("prices")
+    shape = (len(listed) if isinstance(listed, list) else -1, len(bound.patterns.supplies))
+    bound.inequalities += map(bound.patterns.inequality, numbers(certificate, "prices", shape, 0))
+    value = bound.solve(budget).bound
+    return Recomputed(value, "over all whole counts of envelopes", not budget.over)
