@@ -7,10 +7,9 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 import tightgap as tg
-from tests.support.tsppdh import draw, instances, optimum
-from tightgap.core.budget import Budget
+from support.tsppdh import draw, instances, optimum
 from tightgap.instances.tsppdh.instance import route_of
-from tightgap.relaxations.tsppdh import slots, trees
+from tightgap.relaxations.tsppdh import slots
 
 
 def with_free(instance, travel=1, handling=1):
@@ -58,8 +57,25 @@ def test_the_tree_bound_is_the_subtour_lp(symmetric):
     degrees = np.vstack([np.eye(9)[:, tails], np.eye(9)[:, heads]])
     leaving = -1.0 * (sets[:, tails] & ~sets[:, heads])
     lp = linprog(distances[tails, heads], leaving, -np.ones(len(sets)), degrees, np.ones(18)).fun
-    prices = trees.best_prices(distances, Budget())
-    assert lp * 0.998 <= trees.one_tree(distances, distances.T.copy(), prices).bound <= lp + 1e-9
+    unloaded = tg.Tsppdh(distances, np.zeros(9), np.zeros(9))
+    assert lp * 0.999 <= tg.solve(unloaded, "lagrangian").bound <= lp + 1e-9
+
+
+def test_the_tree_bound_climbs_between_clusters():
+    corners = np.array([[0, 0], [0, 1000], [1000, 1000], [1000, 0]]).repeat(10, axis=0)
+    points = corners + np.random.default_rng(0).random((40, 2))
+    distances = np.linalg.norm(points[:, None] - points, axis=2)
+    unloaded = tg.Tsppdh(distances, np.zeros(40), np.zeros(40))
+    assert tg.solve(unloaded, "lagrangian", time_limit=60).bound > 3950
+
+
+def test_forbidden_arcs_do_not_blur_the_gap():
+    plain = draw(1, 30, symmetric=False)
+    distances = np.where(np.random.default_rng(0).random((31, 31)) < 0.1, 1e15, plain.distances)
+    instance = tg.Tsppdh(distances, plain.deliveries, plain.pickups)
+    result = tg.solve(instance, iterations=10, time_limit=60)
+    assert result.status == "feasible"
+    assert not tg.check(instance, replace(result, bound=result.objective, status="optimal"))
 
 
 def test_joining_beats_the_sum_of_the_two_bounds():

@@ -19,6 +19,7 @@ from tightgap.core.parameters import parameter
 
 _SERIOUS = 0.1  # The share of the predicted descent that moves the centre.
 _ACTIVE = 1e-7  # A cut with less weight in the master is idle.
+_BOTTOMLESS = 1e9
 _RESIDUAL = 1e-6
 
 
@@ -84,6 +85,8 @@ def minimise(
     step = _Step(0.1 * (1 + abs(first.value)) / max(first.subgradient @ first.subgradient, 1e-9))
     height = first.value
     for _ in budget.steps():
+        if height < first.value - _BOTTOMLESS * (1 + abs(first.value)):
+            break  # As for the dual of an infeasible problem.
         # A later cut may show that an inexact oracle underestimated the centre.
         heights = cuts.at(centre)
         height = max(height, heights.max())

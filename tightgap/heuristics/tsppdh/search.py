@@ -40,15 +40,12 @@ class Annealer:
         self._run, self._parameters = run, parameters
         self._route = route = route_of(instance)
         self._size = instance.customers
-        apart = route.distances + route.distances.T
-        np.fill_diagonal(apart, np.inf)
-        reach = min(parameters.neighbours, self._size)
-        self._neighbours = np.argpartition(apart, reach - 1, axis=1)[:, :reach].copy()
-        near = np.take_along_axis(apart, self._neighbours, axis=1).mean() / 4
+        run.offer(solution_of(route, nearest_tour(route)))
+        self._neighbours = _neighbours(route.distances, parameters.neighbours, run.budget)
+        near = np.median(np.take_along_axis(route.distances, self._neighbours, axis=1)) / 2
         # Where handling outweighs travel, it sets the size of a move's effect.
         loads = route.pickup_handling * route.pickups + route.delivery_handling * route.deliveries
         self._scale = max(near, loads.mean()) or 1.0
-        run.offer(solution_of(route, nearest_tour(route)))
 
     def search(self, budget: Budget) -> None:
         run, parameters = self._run, self._parameters
@@ -66,7 +63,8 @@ class Annealer:
             )
             if last:
                 break
-            tours = [tour.customers for tour in ranked[: max(len(tours) // 4, 1)]]
+            best = ranked[: max(len(tours) // 4, 1)]
+            tours = [tour.customers for tour in best if tour.cost < np.inf] or tours[:1]
             heat = 0.45 * parameters.heat
         if budget.iterations is None and not budget.over:
             self._round([np.array(run.solution["tour"])], 2 * _LAST_HEAT, budget)
@@ -103,6 +101,20 @@ class Annealer:
             temperature = self._scale * heat * (_LAST_HEAT / heat) ** progress
             kernels.anneal(route, walk, self._neighbours, (temperature, margin), rng, moves)
         return Tour(walk.costs[kernels.BEST], walk.best[1:-1])
+
+
+def _neighbours(distances: np.ndarray, count: int, budget: Budget) -> np.ndarray:
+    """Each node's nearest others. Where time runs out they are only the next in number."""
+    nodes = len(distances)
+    reach = min(count, nodes - 1)
+    found = (np.arange(nodes)[:, None] + np.arange(1, reach + 1)) % nodes
+    for rows in np.array_split(np.arange(nodes), nodes // 200 + 1):
+        if budget.over:
+            break
+        block = distances[rows]
+        block[np.arange(len(rows)), rows] = np.inf
+        found[rows] = np.argpartition(block, reach - 1, axis=1)[:, :reach]
+    return found
 
 
 def _cost(tour: Tour) -> float:

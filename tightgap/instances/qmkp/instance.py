@@ -21,6 +21,7 @@ from tightgap.instances.numbers import (
     finite_array,
     frozen,
     index_lists,
+    typical_size,
 )
 from tightgap.instances.tables import write_table
 
@@ -115,7 +116,7 @@ class Qmkp(Instance):
 
     @cached_property
     def magnitude(self) -> float:
-        return float(max(self.profits.max(), self.pair_profits.max(), 0)) or 1.0
+        return typical_size(np.r_[self.profits, self.pair_profits.max(axis=1)])
 
     def attributes(self) -> dict[str, Any]:
         pairs = max(self.items * (self.items - 1), 1)

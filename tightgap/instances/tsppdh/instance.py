@@ -11,7 +11,14 @@ from numpy.typing import ArrayLike
 
 from tightgap.core.errors import InfeasibleError, InputError
 from tightgap.core.instance import Instance, Solution
-from tightgap.instances.numbers import LARGEST_TOTAL, decimal_scale, exact, finite_array, frozen
+from tightgap.instances.numbers import (
+    LARGEST_TOTAL,
+    decimal_scale,
+    exact,
+    finite_array,
+    frozen,
+    typical_size,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -76,6 +83,8 @@ class Tsppdh(Instance):
         if policy not in (1, 2, 3):
             raise InputError(f"the policy must be 1, 2 or 3, not {policy!r}")
         self.policy = int(policy)
+        self._distance_scale = decimal_scale([self.distances[:2], self.distances], 3)
+        self._symmetric = np.array_equal(self.distances, self.distances.T)
         self.coordinates = None
         if coordinates is not None:
             self.coordinates = finite_array(coordinates, "coordinates", 2)
@@ -117,14 +126,16 @@ class Tsppdh(Instance):
     @cached_property
     def unit(self) -> float | None:
         handling = np.array([self.delivery_handling, self.pickup_handling])
-        scales = decimal_scale([self.distances], 3), decimal_scale([handling], 3)
+        scales = self._distance_scale, decimal_scale([handling], 3)
         if scales[0] is None or scales[1] is None or scales[1] * self._scale > 10**_DECIMALS:
             return None
         return 1 / max(scales[0], scales[1] * self._scale)
 
     @cached_property
     def magnitude(self) -> float:
-        return float(self.distances.mean()) or 1.0
+        rows = self.distances[:200]
+        nearest = rows.min(axis=1, where=rows > 0, initial=np.inf)
+        return typical_size(nearest[np.isfinite(nearest)])
 
     def attributes(self) -> dict[str, Any]:
         return {"customers": self.customers, "policy": self.policy}
@@ -189,6 +200,12 @@ class Route(NamedTuple):
     delivery_handling: float
     pickup_handling: float
     policy: int
+
+
+def backwards(instance: Tsppdh) -> np.ndarray:
+    """The distances by destination."""
+    distances = instance.distances
+    return distances if instance._symmetric else frozen(np.ascontiguousarray(distances.T))
 
 
 def route_of(instance: Tsppdh) -> Route:

@@ -7,7 +7,7 @@ from tightgap.core.certificates import CertificateError, numbers
 from tightgap.core.method import Recomputed
 from tightgap.core.result import Certificate
 from tightgap.core.run import Run
-from tightgap.instances.tsppdh.instance import Route, Tsppdh, route_of
+from tightgap.instances.tsppdh.instance import Route, Tsppdh, backwards, route_of
 from tightgap.relaxations.bundle import BundleParameters, Evaluation, minimise
 from tightgap.relaxations.tsppdh.slots import Paths, assignment_bound, cheapest_walk, paths_of
 from tightgap.relaxations.tsppdh.trees import best_prices, one_tree, reduced_distances
@@ -22,10 +22,10 @@ def lagrangian(instance: Tsppdh, run: Run) -> None:
 
 def prove_bound(instance: Tsppdh, run: Run, budget: Budget) -> None:
     route = route_of(instance)
-    handling = assignment_bound(route)
-    prices = best_prices(route.distances, budget.share(0.5 if _joins(route) else 1))
+    handling, reverse = assignment_bound(route), backwards(instance)
+    prices = best_prices(route.distances, reverse, budget.share(0.5 if _joins(route) else 1))
     certificate = {"kind": "trees-and-slots", "prices": prices.tolist()}
-    run.prove(_apart(route, prices, handling), certificate)
+    run.prove(_apart(route, reverse, prices, handling), certificate)
     if not _joins(route) or budget.over:
         return
     travel, reduced = reduced_distances(route.distances, prices)
@@ -49,7 +49,7 @@ def recompute(instance: Tsppdh, certificate: Certificate, _: Budget) -> Recomput
     route = route_of(instance)
     prices = numbers(certificate, "prices", (2, instance.customers + 1))
     if "prizes" not in certificate:
-        bound = _apart(route, prices, assignment_bound(route))
+        bound = _apart(route, backwards(instance), prices, assignment_bound(route))
         return Recomputed(bound, "from a spanning tree and an assignment to slots")
     if not _joins(route):
         raise CertificateError("prizes prove nothing for this instance")
@@ -63,8 +63,8 @@ def _joins(route: Route) -> bool:
     return 2 < len(route.deliveries) - 1 <= _MOST_JOINED and bool(route.deliveries[1:].all())
 
 
-def _apart(route: Route, prices: np.ndarray, handling: float) -> float:
-    travel = one_tree(route.distances, np.ascontiguousarray(route.distances.T), prices).bound
+def _apart(route: Route, reverse: np.ndarray, prices: np.ndarray, handling: float) -> float:
+    travel = one_tree(route.distances, reverse, prices).bound
     return travel + handling - _ROUNDING * (np.abs(prices).sum() + abs(travel) + handling)
 
 

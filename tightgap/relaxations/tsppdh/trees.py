@@ -10,6 +10,8 @@ import numpy as np
 
 from tightgap.core.budget import Budget
 from tightgap.core.jit import kernel
+from tightgap.instances.numbers import frozen
+from tightgap.relaxations.bundle import BundleParameters, Evaluation, minimise
 
 _PATIENCE = 25
 
@@ -21,26 +23,38 @@ class Tree(NamedTuple):
     parents: np.ndarray
 
 
-def best_prices(distances: np.ndarray, budget: Budget) -> np.ndarray:
-    """Subgradient ascent with momentum. Row 0 prices leaving and row 1 entering."""
-    size, backwards = len(distances), np.ascontiguousarray(distances.T)
-    symmetric = np.array_equal(distances, backwards)
-    prices, direction = np.zeros((2, size)), np.zeros((2, size))
-    best, highest, step, stalled = prices, -np.inf, 0.0, 0
-    for done in budget.steps(5000):
-        tree = one_tree(distances, backwards, prices)
-        step = step or 0.1 * tree.bound / size or 0.01 * distances.mean()
-        surplus = np.tile(tree.surplus.mean(axis=0), (2, 1)) if symmetric else tree.surplus
-        stalled = 0 if tree.bound > highest + 1e-7 * abs(tree.bound) else stalled + 1
-        if tree.bound > highest:
-            best, highest = prices, tree.bound
-        if not surplus.any() or step * size <= 1e-5 * highest:
+def best_prices(distances: np.ndarray, backwards: np.ndarray, budget: Budget) -> np.ndarray:
+    """Row 0 prices leaving and row 1 entering. `backwards` is `distances` itself if symmetric.
+
+    Subgradient ascent is quick on evenly spread customers. Between clusters the prices must grow
+    far larger than its steps, which the bundle method then sees to.
+    """
+    size, symmetric = len(distances), backwards is distances
+
+    def oracle(point: np.ndarray) -> Evaluation:
+        tree = one_tree(
+            distances, backwards, np.broadcast_to(point.reshape(-1, size), (2, size)).copy()
+        )
+        slope = tree.surplus.sum(axis=0) if symmetric else tree.surplus.ravel()
+        return Evaluation(-tree.bound, -tree.bound, -slope)
+
+    point = best = direction = np.zeros(size if symmetric else 2 * size)
+    lowest, step, stalled = np.inf, 0.0, 0
+    for _ in budget.steps(1000):
+        value, _, slope, _ = oracle(point)
+        step = step or 0.05 * abs(value) / size
+        stalled = 0 if value < lowest - 1e-7 * abs(value) else stalled + 1
+        if value < lowest:
+            best, lowest = point, value
+        if not slope.any() or step * size <= 1e-4 * abs(lowest):
             break
-        if stalled and stalled % (_PATIENCE * (2 - symmetric)) == 0:
+        if stalled and stalled % _PATIENCE == 0:
             step /= 2
-        direction = 0.3 * surplus + 0.7 * direction if done else surplus
-        prices = prices + step * direction
-    return best
+        direction = 0.3 * slope + 0.7 * direction
+        point = point - step * direction
+    if not budget.over:
+        best = minimise(oracle, best, False, budget, BundleParameters(1e-5, max_cuts=60)).point
+    return np.broadcast_to(best.reshape(-1, size), (2, size)).copy()
 
 
 def one_tree(distances: np.ndarray, backwards: np.ndarray, prices: np.ndarray) -> Tree:
@@ -69,7 +83,7 @@ def reduced_distances(distances: np.ndarray, prices: np.ndarray) -> tuple[float,
     path between its ends. These are the reduced costs of the tree's LP, so they add up.
     """
     priced = distances + prices[0][:, None] + prices[1]
-    tree = one_tree(distances, np.ascontiguousarray(distances.T), prices)
+    tree = one_tree(distances, frozen(distances.T.copy()), prices)
     longest, length = np.full(priced.shape, -np.inf), 0.0
     for count, node in enumerate(tree.order[1:], start=1):
         parent, earlier = tree.parents[node], tree.order[:count]
