@@ -25,3 +25,8 @@ def benchmark_data():
     if not folder.is_dir():
         pytest.skip("no benchmark data; set TIGHTGAP_DATA")
     return folder
+
+
+@pytest.fixture(autouse=True)
+def no_plugins_left_behind(monkeypatch):
+    monkeypatch.setattr("tightgap.catalog.registry._plugins", {})

@@ -18,7 +18,12 @@ from tightgap.core.version import VERSION as __version__
 if TYPE_CHECKING:
     from tightgap.catalog.api import formulate, generate, read, solve
     from tightgap.catalog.checking import check
+    from tightgap.catalog.conformance import conformance
+    from tightgap.catalog.plugins import register_formulation, register_method, register_problem
+    from tightgap.core.instance import Instance
+    from tightgap.core.parameters import parameter
     from tightgap.core.result import Result
+    from tightgap.core.run import Run
     from tightgap.experiments.report.api import report
     from tightgap.experiments.runner import run
     from tightgap.experiments.store import Store
@@ -38,9 +43,11 @@ __all__ = [
     "Dmp",
     "InfeasibleError",
     "InputError",
+    "Instance",
     "Mgs",
     "Qmkp",
     "Result",
+    "Run",
     "SolverError",
     "Store",
     "TightgapError",
@@ -49,9 +56,14 @@ __all__ = [
     "Upit",
     "__version__",
     "check",
+    "conformance",
     "formulate",
     "generate",
+    "parameter",
     "read",
+    "register_formulation",
+    "register_method",
+    "register_problem",
     "report",
     "run",
     "solve",
@@ -61,6 +73,11 @@ __all__ = [
 _HOMES = {
     "catalog.api": ("formulate", "generate", "read", "solve"),
     "catalog.checking": ("check",),
+    "catalog.conformance": ("conformance",),
+    "catalog.plugins": ("register_formulation", "register_method", "register_problem"),
+    "core.instance": ("Instance",),
+    "core.parameters": ("parameter",),
+    "core.run": ("Run",),
     "core.result": ("Result",),
     "experiments.report.api": ("report",),
     "experiments.runner": ("run",),

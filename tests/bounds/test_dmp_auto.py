@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import tightgap as tg
-from tests.support.dmp import instances, optimum, paper_example
+from support.dmp import instances, optimum, paper_example
 
 
 @given(instances())

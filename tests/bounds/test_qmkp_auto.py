@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import tightgap as tg
-from tests.support.qmkp import draw, instances, optimum
+from support.qmkp import draw, instances, optimum
 from tightgap.bounds.qmkp import ceilings, enumeration
 from tightgap.core.budget import Budget
 from tightgap.core.run import Options, Run

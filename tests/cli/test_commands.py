@@ -6,7 +6,7 @@ import sys
 import pytest
 
 import tightgap as tg
-from tests.support.cli import COMMAND, tightgap
+from support.cli import COMMAND, tightgap
 
 
 @pytest.fixture

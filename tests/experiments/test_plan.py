@@ -1,7 +1,7 @@
 import pytest
 
 import tightgap as tg
-from tests.support.cli import tightgap
+from support.cli import tightgap
 from tightgap.experiments.plan import load_plan
 
 PLAN = """

@@ -12,7 +12,7 @@ import pytest
 from pytest import approx
 
 import tightgap as tg
-from tests.support.cli import tightgap
+from support.cli import tightgap
 from tightgap.experiments.report import comparison, figures, plots
 from tightgap.experiments.report.formats import FORMATS, render
 from tightgap.experiments.report.tables import Table

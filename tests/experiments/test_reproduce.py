@@ -83,7 +83,7 @@ def test_a_file_name_tells_its_group_and_rule():
 def test_no_name_lists_the_studies():
     listing = command().stdout
     assert listing.index("dmp-table-7") < listing.index("dmp-table-12")
-    with pytest.raises(InputError, match="choose from .*dmp-table-7"):
+    with pytest.raises(InputError, match=r"choose from .*dmp-table-7"):
         command("table-7")
 
 

@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 import tightgap as tg
-from tests.support.cli import COMMAND, tightgap
+from support.cli import COMMAND, tightgap
 from tightgap.experiments.store import statuses
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="sends signals")
@@ -149,13 +149,19 @@ def process(*arguments, cwd):
             started.kill()
 
 
-def test_a_dask_cluster_finishes_the_plan_when_a_worker_is_killed(tmp_path):
+def test_a_dask_cluster_finishes_a_plan_with_a_plugin_when_a_worker_is_killed(tmp_path):
     distributed = pytest.importorskip("distributed")
     plan, store = write_plan(tmp_path, 30, 0.2)
     tg.generate("qmkp", items=8).save(tmp_path / "only_here.json")
     plan.write_text(
         plan.read_text().replace("generate = { items = 8 }", "instances = 'only_here.json'")
     )
+    (tmp_path / "mine.py").write_text(
+        "import time, tightgap as tg\n"
+        "@tg.register_method('qmkp', 'idle')\n"
+        "def idle(instance, run):\n    time.sleep(0.2)\n    run.offer({'knapsacks': []})"
+    )
+    plan.write_text(plan.read_text().replace("'search'", "'idle'") + "\nplugins = ['mine.py']")
     card, local = tmp_path / "scheduler.json", ["--host", "127.0.0.1", "--no-dashboard"]
     local += ["--dashboard-address", "127.0.0.1:0", "--scheduler-file", str(card)]
     worker = ["distributed.cli.dask_worker", *local, "--nthreads", "1", "--no-nanny"]

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import tightgap as tg
-from tests.support import dfcp
+from support import dfcp
 from tightgap.heuristics.dfcp import moves
 from tightgap.instances.dfcp.instance import receipts_of
 

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 
 import tightgap as tg
-from tests.support import dmp
+from support import dmp
 from tightgap.core.budget import Budget
 from tightgap.core.run import Options, Run
 from tightgap.heuristics.dmp import moves

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import tightgap as tg
-from tests.support.mgs import instances, optimum
+from support.mgs import instances, optimum
 from tightgap.experiments.reproduce import prepare
 from tightgap.experiments.studies import load_study
 from tightgap.heuristics.mgs import filling, greedy

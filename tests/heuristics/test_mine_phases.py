@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import tightgap as tg
-from tests.support import cpit, cpitp
+from support import cpit, cpitp
 from tightgap.bounds.mine.phases import without_cones
 from tightgap.core.budget import Budget
 from tightgap.heuristics.mine import cones, pga

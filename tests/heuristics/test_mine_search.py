@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 
 import tightgap as tg
-from tests.support.cpit import instances, optimum
+from support.cpit import instances, optimum
 from tightgap.core.run import Options, Run
 from tightgap.heuristics.mine import anneal
 from tightgap.heuristics.mine.layout import layout_of, loads_of

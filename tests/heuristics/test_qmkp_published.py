@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import tightgap as tg
-from tests.support.qmkp import draw, instances, optimum
+from support.qmkp import draw, instances, optimum
 from tightgap.core.run import Options, Run
 from tightgap.heuristics.qmkp import moves
 from tightgap.heuristics.qmkp.ccsp import Column, select

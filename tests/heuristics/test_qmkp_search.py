@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 
 import tightgap as tg
-from tests.support.qmkp import instances, optimum
+from support.qmkp import instances, optimum
 from tightgap.heuristics.qmkp import anneal
 from tightgap.instances.qmkp.instance import packing, places_of
 

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import tightgap as tg
-from tests.support.tsppdh import cost_of, draw, instances, optimum
+from support.tsppdh import cost_of, draw, instances, optimum
 from tightgap.core.run import Options, Run
 from tightgap.heuristics.tsppdh import handling
 from tightgap.heuristics.tsppdh.descents import NEIGHBOURHOODS, RULES, Searcher, cost

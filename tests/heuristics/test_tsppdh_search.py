@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 
 import tightgap as tg
-from tests.support.tsppdh import cost_of, instances
+from support.tsppdh import cost_of, instances
 from tightgap.heuristics.tsppdh import anneal
 from tightgap.heuristics.tsppdh.start import nearest_tour, solution_of
 from tightgap.instances.tsppdh.instance import route_of

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from matplotlib.figure import Figure
 
 import tightgap as tg
-from tests.support import dfcp
+from support import dfcp
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "receipts.csv"
 VALUES = [12.5, 3.2, 1250.75, 7]

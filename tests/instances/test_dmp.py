@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import tightgap as tg
-from tests.support.dmp import instances, paper_example
+from support.dmp import instances, paper_example
 
 TEXT = "2 2 0.1\n1 2 9 8 1\n3 1 7 6 2\n1 1\n5 5\n2 2\n0 1\n"
 TABLES = {

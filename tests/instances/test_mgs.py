@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from matplotlib.figure import Figure
 
 import tightgap as tg
-from tests.support.mgs import optimum
+from support.mgs import optimum
 
 LARGEST = 2**63 - 1
 

@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import tightgap as tg
-from tests.support import cpit
-from tests.support.cli import tightgap
+from support import cpit
+from support.cli import tightgap
 from tightgap.core.errors import InputError
 
 FILES = {

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from matplotlib.figure import Figure
 
 import tightgap as tg
-from tests.support import tsppdh as support
+from support import tsppdh as support
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 HEAD = "DIMENSION : 3\nCAPACITY : 9\nHANDLING_COST : 0.5\n"

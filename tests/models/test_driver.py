@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 import pytest
 
 import tightgap as tg
-from tests.support.qmkp import draw, optimum
+from support.qmkp import draw, optimum
 from tightgap.core.budget import Budget
 from tightgap.core.run import Options
 from tightgap.models.mip import highs

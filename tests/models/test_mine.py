@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 
 import tightgap as tg
-from tests.support import cpit
+from support import cpit
 from tightgap.core.errors import UnsupportedError
 from tightgap.models import mine
 from tightgap.models.mip.compile import compile_model

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 
 import tightgap as tg
-from tests.support.qmkp import draw, instances, optimum
+from support.qmkp import draw, instances, optimum
 from tightgap.models.export import write_model
 
 LINEAR = ["fgw", "glov", "rlt1", "drlt1", "mdrlt1"]

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import tightgap as tg
-from tests.support import tsppdh as support
+from support import tsppdh as support
 from tightgap.core.budget import Budget
 from tightgap.core.run import Options
 from tightgap.models import tsppdh

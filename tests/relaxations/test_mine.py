@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import tightgap as tg
-from tests.support import cpit, upit
+from support import cpit, upit
 from tightgap.core.budget import Budget
 from tightgap.instances.mine.pit import precedence_of
 from tightgap.relaxations.mine import closure

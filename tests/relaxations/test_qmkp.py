@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from scipy.optimize import linprog
 
 import tightgap as tg
-from tests.support.qmkp import draw, instances, optimum
+from support.qmkp import draw, instances, optimum
 
 
 def dantzig_wolfe(instance):

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import tightgap as tg
-from tests.support.qmkp import draw, instances, optimum
+from support.qmkp import draw, instances, optimum
 from tightgap.core.budget import Budget
 from tightgap.core.certificates import CertificateError
 from tightgap.relaxations.qmkp.drlt1 import recompute

@@ -3,7 +3,7 @@
 import subprocess
 import sys
 
-COMMAND = [sys.executable, "-m", "tightgap"]
+COMMAND = [sys.executable, "-P", "-m", "tightgap"]
 
 
 def tightgap(*arguments, code=0, cwd=None):

@@ -3,7 +3,7 @@
 import numpy as np
 
 import tightgap as tg
-from tests.support.cpit import arcs
+from support.cpit import arcs
 
 
 def draw(seed, blocks, scale=1.0):

@@ -6,28 +6,37 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from tightgap.catalog.registry import find_entry, find_problem
+from tightgap.catalog.registry import find_entry, find_problem, plugins_for
 from tightgap.core import provenance
-from tightgap.core.errors import InfeasibleError, InputError
+from tightgap.core.errors import InfeasibleError, InputError, file_error
 from tightgap.core.files import PathLike
 from tightgap.core.instance import Instance, Solution
 from tightgap.core.method import Problem, pick, resolve
-from tightgap.core.parameters import as_json, call_with, fill, parameter_class
+from tightgap.core.parameters import as_json, call_with, changed, fill, parameter_class
 from tightgap.core.result import Result
 from tightgap.core.run import Options, Run
 
 if TYPE_CHECKING:
     import pyomo.environ as pyo
 
+Solvable: TypeAlias = "Instance | pyo.ConcreteModel"
+
 
 def read(problem: str, path: PathLike, /, **settings: Any) -> Instance:
     """Read an instance file. `settings` complete it, as `--set` does."""
     reader = resolve(find_problem(problem).read)
-    return call_with(reader, fill(parameter_class(reader), settings, "setting"), Path(path))
+    parameters = fill(parameter_class(reader), settings, "setting")
+    try:
+        instance = call_with(reader, parameters, Path(path))
+    except OSError as error:  # From a plug-in's reader.
+        raise file_error(Path(path), None, f"cannot be read: {error.strerror}") from error
+    if instance.name == Instance.name:
+        vars(instance).update(name=Path(path).stem, settings=changed(parameters))
+    return instance
 
 
 def generate(
@@ -35,23 +44,28 @@ def generate(
 ) -> Instance:
     """Draw an instance from one of the problem's generators, by default its first."""
     generators = find_problem(problem).generators
+    if not generators:
+        raise InputError(f"{problem} has no generator")
     function = resolve(pick("generator", generator or generators[0].name, generators).function)
     parameters = fill(parameter_class(function), settings, "setting")
     seed = fill(Options, {"seed": seed}, "option").seed
     instance = call_with(function, parameters, np.random.default_rng(seed))
-    instance.name += f"_{seed}"
-    instance.settings = as_json(parameters) | {"seed": seed}
+    # A plug-in's instance may be a frozen dataclass.
+    vars(instance).update(
+        name=f"{instance.name}_{seed}", settings=as_json(parameters) | {"seed": seed}
+    )
     return instance
 
 
-def formulate(instance: Instance, formulation: str, /, **parameters: Any) -> "pyo.ConcreteModel":
+def formulate(instance: Solvable, formulation: str, /, **parameters: Any) -> "pyo.ConcreteModel":
     """A new Pyomo model of the instance, yours to inspect and extend."""
+    instance = as_instance(instance)
     build = resolve(pick("formulation", formulation, problem_of(instance).formulations).build)
     return call_with(build, fill(parameter_class(build), parameters), instance)
 
 
 def solve(
-    instance: Instance,
+    instance: Solvable,
     method: str = "auto",
     *,
     time_limit: float = Options.time_limit,
@@ -65,11 +79,12 @@ def solve(
 ) -> Result:
     """Run a method until it ends, reaches `gap` or meets a limit. Ctrl-C returns the best so far.
 
-    Further keywords are the method's parameters, as `--param` gives them.
+    `instance` may be a Pyomo model, which is left as it is. Further keywords are the method's
+    parameters, as `--param` gives them.
     """
     given = {"time_limit": time_limit, "iterations": iterations, "gap": gap, "seed": seed}
     options = fill(Options, given | {"threads": threads, "solver": solver}, "option")
-    return run_method(instance, method, options, parameters, start)
+    return run_method(as_instance(instance), method, options, parameters, start)
 
 
 def run_method(
@@ -92,7 +107,7 @@ def run_method(
     if entry.method.uses_solver:
         driver.warm_up(options.solver)
 
-    run = Run(instance, options)
+    run = Run(instance, options, copies=bool(plugins_for(instance.problem, method)))
     if watch:
         run.budget.signals.on_poll = partial(watch, run)
     if start is not None:
@@ -105,10 +120,17 @@ def run_method(
         return run.result(method, origin)
 
 
+def as_instance(given: Solvable) -> Instance:
+    if isinstance(given, Instance):
+        return given
+    if hasattr(given, "component_data_objects"):
+        from tightgap.models.generic.instance import Model
+
+        return Model.from_pyomo(given)
+    raise InputError(f"expected an instance or a Pyomo model, not a {type(given).__name__}")
+
+
 def problem_of(instance: Instance) -> Problem:
-    if not isinstance(instance, Instance):
-        kind = type(instance).__name__
-        raise InputError(f"expected an instance, such as tightgap.read returns, not a {kind}")
     return find_problem(instance.problem)
 
 

@@ -1,10 +1,12 @@
 """Checking a stored result against its instance, trusting none of its numbers."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from tightgap.catalog.api import problem_of
+from tightgap.catalog.api import Solvable, as_instance, problem_of
+from tightgap.catalog.registry import find_entry, plugins_for
 from tightgap.core import gaps
 from tightgap.core.budget import Budget
 from tightgap.core.certificates import CertificateError
@@ -17,7 +19,6 @@ from tightgap.core.run import Options
 from tightgap.core.text import printable, show_number
 
 BoundCheck = Literal["none", "recomputed", "solver", "unconfirmed", "wrong"]
-
 
 
 @dataclass(frozen=True)
@@ -40,8 +41,9 @@ class Verdict:
         return "\n".join(map(printable, [*lines, "accepted" if self.accepted else "rejected"]))
 
 
-def check(instance: Instance, result: Result, *, time_limit: float = 600.0) -> Verdict:
+def check(instance: Solvable, result: Result, *, time_limit: float = 600.0) -> Verdict:
     """Re-evaluate the solution, and recompute the bound from its certificate within the limit."""
+    instance = as_instance(instance)
     problem = problem_of(instance)
     seconds = fill(Options, {"time_limit": time_limit}, "option").time_limit
     if (result.problem, result.sense) != (problem.name, instance.sense):
@@ -113,8 +115,14 @@ def _check_bound(
     if certificate.get("kind") == "solver":
         findings.append(f"{claim} rests on the word of the solver {certificate.get('solver')}")
         return "solver"
+    verifier = (
+        _own_check(instance, result.method) if certificate.get("kind") == "method" else _recompute
+    )
+    if verifier is None:
+        findings.append(f"{claim} is NOT confirmed: it rests on the word of {result.method}")
+        return "unconfirmed"
     try:
-        proof = _recompute(instance, certificate, budget)
+        proof = verifier(instance, certificate, budget)
     except (CertificateError, InputError) as error:
         faults.append(f"{claim} is not proven: {error}")
         return "wrong"
@@ -141,6 +149,14 @@ def _covers(claimed: float, proven: float, instance: Instance) -> bool:
         gaps.beyond(rounded, claimed, instance, 0)
         and gaps.beyond(proven, claimed, instance, 10 * gaps.DUST)
     )
+
+
+def _own_check(instance: Instance, method: str) -> Callable[..., Recomputed] | None:
+    """How a plug-in checks its certificates, if it does. A built-in one always names a kind."""
+    if not plugins_for(instance.problem, method):
+        return _recompute
+    recompute = find_entry(problem_of(instance), method).method.recompute
+    return None if recompute is None else resolve(recompute)
 
 
 def _recompute(instance: Instance, certificate: Certificate, budget: Budget) -> Recomputed:

@@ -7,8 +7,7 @@ _PAPER = "Müller et al."
 
 
 def _formulation(name: str, summary: str, source: str) -> Formulation:
-    build, decode, encode = (f"tightgap.models.dmp:{part}" for part in (name, "decode", "encode"))
-    return Formulation(name, summary, source, build, decode, encode)
+    return Formulation.in_module("tightgap.models.dmp", name, summary, source)
 
 
 PROBLEM = Problem(

@@ -1,9 +1,11 @@
 """The published heuristics and generators of the direct marketing problem."""
 
+from typing import Any
+
 from tightgap.core.method import Generator, Method
 
 
-def _method(name: str, summary: str, section: str, function: str, **traits: bool) -> Method:
+def _method(name: str, summary: str, section: str, function: str, **traits: Any) -> Method:
     source = f"Müller et al., section {section}"
     return Method(name, summary, source, f"tightgap.heuristics.dmp.{function}", **traits)
 

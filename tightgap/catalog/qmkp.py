@@ -8,8 +8,9 @@ _RELAXATIONS = "tightgap.relaxations.qmkp"
 
 
 def _formulation(name: str, summary: str, section: str, linear: bool = True) -> Formulation:
-    build, decode, encode = (f"tightgap.models.qmkp:{part}" for part in (name, "decode", "encode"))
-    return Formulation(name, summary, f"{_THESIS} {section}", build, decode, encode, linear)
+    return Formulation.in_module(
+        "tightgap.models.qmkp", name, summary, f"{_THESIS} {section}", linear
+    )
 
 
 PROBLEM = Problem(

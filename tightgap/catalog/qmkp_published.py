@@ -1,12 +1,14 @@
 """The published heuristics of the quadratic multiple knapsack problem, and its DRLT1 bound."""
 
+from typing import Any
+
 from tightgap.core.method import Method
 
 _DRLT1 = "tightgap.relaxations.qmkp.drlt1"
 _HEURISTICS = "tightgap.heuristics.qmkp"
 
 
-def _method(name: str, summary: str, section: str, function: str, **traits: bool) -> Method:
+def _method(name: str, summary: str, section: str, function: str, **traits: Any) -> Method:
     return Method(name, summary, f"Rey's thesis, section {section}", function, **traits)
 
 

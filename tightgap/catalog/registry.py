@@ -1,18 +1,33 @@
 """Finding problems and methods by name."""
 
+import logging
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import cache, partial
+from importlib import metadata
 from typing import Any
 
-from tightgap.catalog import dfcp, dmp, mgs, mine, qmkp, tsppdh
-from tightgap.core.errors import UnsupportedError
+from tightgap.catalog import dfcp, dmp, mgs, mine, model, qmkp, tsppdh
+from tightgap.core.errors import InputError, UnsupportedError
 from tightgap.core.instance import Instance
 from tightgap.core.method import Formulation, Method, Problem, pick, resolve
 from tightgap.core.parameters import call_with, parameter_class
 from tightgap.core.run import Run
 
-PROBLEMS = [qmkp.PROBLEM, dmp.PROBLEM, *mine.PROBLEMS, tsppdh.PROBLEM, dfcp.PROBLEM, mgs.PROBLEM]
+_BUILT_IN = [
+    qmkp.PROBLEM,
+    dmp.PROBLEM,
+    *mine.PROBLEMS,
+    tsppdh.PROBLEM,
+    dfcp.PROBLEM,
+    mgs.PROBLEM,
+    model.PROBLEM,
+]
+_ENTRY_POINTS = "tightgap.plugins"
+
+Plugin = Problem | Method | Formulation
+# By problem, kind and name. A new one replaces its namesake, so a notebook cell may run again.
+_plugins: dict[tuple[str, str, str], Plugin] = {}
 
 
 @dataclass(frozen=True)
@@ -39,23 +54,73 @@ class Entry:
         return partial(call_with, function, parameters)
 
 
+def problems() -> list[Problem]:
+    """The built-in problems and those of plug-ins, each with its plug-in methods."""
+    _load_entry_points()
+    own = [plugin for plugin in _plugins.values() if isinstance(plugin, Problem)]
+    return [_with_plugins(problem) for problem in (*_BUILT_IN, *own)]
+
+
 def find_problem(name: str) -> Problem:
-    return pick("problem", name, PROBLEMS)
+    return pick("problem", name, problems())
+
+
+def add_plugin(problem: str, plugin: Plugin) -> None:
+    built_in = next((known for known in _BUILT_IN if known.name == problem), None)
+    if isinstance(plugin, Problem):
+        taken = built_in is not None
+    else:
+        find_problem(problem)
+        names = [entry.name for entry in entries(built_in)] if built_in else []
+        taken = (f"mip:{plugin.name}" if isinstance(plugin, Formulation) else plugin.name) in names
+        taken |= plugin.name.startswith(("mip:", "lp:"))
+    if taken:
+        raise InputError(f"the name {plugin.name!r} belongs to tightgap; choose another")
+    _plugins[problem, type(plugin).__name__, plugin.name] = plugin
+
+
+def plugins_for(problem: str, method: str) -> list[Plugin]:
+    """What another process must add before it can run this method."""
+    keys = [(problem, "Problem", problem), (problem, "Method", method)]
+    keys.append((problem, "Formulation", method.partition(":")[2]))
+    return [_plugins[key] for key in keys if key in _plugins]
+
+
+def _with_plugins(problem: Problem) -> Problem:
+    own = [plugin for key, plugin in _plugins.items() if key[0] == problem.name]
+    methods = [*problem.methods, *(plugin for plugin in own if isinstance(plugin, Method))]
+    models = [*problem.formulations, *(plugin for plugin in own if isinstance(plugin, Formulation))]
+    return replace(problem, methods=methods, formulations=models) if own else problem
+
+
+def _load_entry_points() -> None:
+    # Each is taken off the list first, since loading it looks up problems in turn.
+    while waiting := _entry_points():
+        entry_point = waiting.pop()
+        try:
+            entry_point.load()
+        except Exception as error:  # One broken package must not stop all of tightgap.
+            logging.getLogger("tightgap").warning(f"The plug-in {entry_point.name} failed: {error}")
+
+
+@cache
+def _entry_points() -> list[metadata.EntryPoint]:
+    return list(metadata.entry_points(group=_ENTRY_POINTS))
 
 
 def entries(problem: Problem) -> list[Entry]:
     listed = [Entry(method) for method in problem.methods]
     for kind, prefix in (("mip", "MIP of"), ("lp", "LP bound of")):
-        for model in problem.formulations:
-            if kind == "mip" or model.linear:
-                name, function = f"{kind}:{model.name}", f"tightgap.models.methods:solve_{kind}"
-                summary = f"{prefix} {model.summary}"
-                method = Method(name, summary, model.source, function, uses_solver=True)
-                listed.append(Entry(method, model))
+        for form in problem.formulations:
+            if kind == "mip" or form.linear:
+                name, function = f"{kind}:{form.name}", f"tightgap.models.methods:solve_{kind}"
+                summary = f"{prefix} {form.summary}"
+                method = Method(name, summary, form.source, function, uses_solver=True)
+                listed.append(Entry(method, form))
     return listed
 
 
 def find_entry(problem: Problem, name: str) -> Entry:
-    if any(name == f"lp:{model.name}" and not model.linear for model in problem.formulations):
+    if any(name == f"lp:{form.name}" and not form.linear for form in problem.formulations):
         raise UnsupportedError(f"{name[3:]} is not linear, so it has no LP relaxation")
     return pick(f"{problem.name} method", name, entries(problem))

@@ -20,6 +20,19 @@ Parameters = Annotated[
 ]
 
 
+def _load_plugins(scripts: list[Path] | None) -> None:
+    for script in scripts or []:
+        from tightgap.catalog.plugins import load_script
+
+        load_script(script)
+
+
+Plugins = Annotated[
+    list[Path] | None,
+    typer.Option("--plugin", callback=_load_plugins, help="A script that registers plug-ins."),
+]
+
+
 def pairs(given: list[str] | None) -> dict[str, str]:
     values = {}
     for text in given or []:

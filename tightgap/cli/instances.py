@@ -1,13 +1,14 @@
 """The commands `generate`, `export` and `methods`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from tightgap.cli.arguments import (
     InstanceFile,
     Parameters,
+    Plugins,
     ProblemName,
     Seed,
     Settings,
@@ -22,13 +23,15 @@ def generate(
     generator: Annotated[str | None, typer.Option(help="By default the problem's first.")] = None,
     settings: Settings = None,
     seed: Seed = 1,
+    _: Plugins = None,
 ) -> None:
     """Draw a random instance. `tightgap methods PROBLEM` lists the generators' settings."""
     from tightgap.catalog import api
     from tightgap.core.files import require_writable
 
     require_writable(output)
-    api.generate(problem, generator, **{"seed": seed, **pairs(settings)}).save(output)  # type: ignore[arg-type]
+    given: dict[str, Any] = {"seed": seed, **pairs(settings)}
+    api.generate(problem, generator, **given).save(output)
 
 
 def export(
@@ -38,6 +41,7 @@ def export(
     output: Annotated[Path, typer.Option(help="An .lp or .mps file.")],
     settings: Settings = None,
     parameters: Parameters = None,
+    _: Plugins = None,
 ) -> None:
     """Write a formulation for another solver."""
     from tightgap.catalog import api
@@ -53,9 +57,10 @@ def methods(
     problem: Annotated[
         str | None, typer.Argument(metavar="PROBLEM", help="By default all.")
     ] = None,
+    _: Plugins = None,
 ) -> None:
     """List the methods with their sources and parameters, and each problem's settings."""
-    from tightgap.catalog.registry import PROBLEMS, entries, find_problem
+    from tightgap.catalog.registry import entries, find_problem, problems
     from tightgap.core.method import resolve
     from tightgap.core.parameters import describe, parameter_class
 
@@ -63,7 +68,7 @@ def methods(
         for name, default, meaning in describe(schema):
             print(f"      {f'{flag} {name}={default}':<34} {meaning}")
 
-    for chosen in [find_problem(problem)] if problem else PROBLEMS:
+    for chosen in [find_problem(problem)] if problem else problems():
         print(f"{chosen.name}: {chosen.title}")
         show("--set", parameter_class(resolve(chosen.read)))
         for entry in entries(chosen):

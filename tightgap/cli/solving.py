@@ -8,6 +8,7 @@ import typer
 from tightgap.cli.arguments import (
     InstanceFile,
     Parameters,
+    Plugins,
     ProblemName,
     Seed,
     Settings,
@@ -44,6 +45,7 @@ def solve(
         Path | None, typer.Option(help="Save the solution as CSV, or a mine's as .sol.")
     ] = None,
     plot: Annotated[Path | None, typer.Option(help="Draw the run: .png, .svg or .pdf.")] = None,
+    _: Plugins = None,
 ) -> None:
     """Find a checked solution and a proven bound."""
     from tightgap.catalog import api
@@ -93,6 +95,7 @@ def check(
     ],
     settings: Settings = None,
     time_limit: Annotated[float, typer.Option(help="Seconds for recomputing the bound.")] = 600.0,
+    _: Plugins = None,
 ) -> None:
     """Re-evaluate a result's solution and recompute its bound.
 

@@ -23,9 +23,9 @@ class SolverError(TightgapError):
 class InfeasibleError(TightgapError):
     """A solution breaks the rules of its problem; `violations` names each broken rule."""
 
-    def __init__(self, violations: Sequence[str]) -> None:
+    def __init__(self, violations: Sequence[str] | str) -> None:
         super().__init__(violations)
-        self.violations = list(violations)
+        self.violations = [violations] if isinstance(violations, str) else list(violations)
 
     def __str__(self) -> str:
         more = len(self.violations) - 3

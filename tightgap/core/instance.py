@@ -1,15 +1,16 @@
 """What the framework needs to know of any problem's instance."""
 
 import hashlib
+import json
+import textwrap
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from functools import cached_property
-from importlib import import_module
-from importlib.util import find_spec
 from pathlib import Path
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
-from tightgap.core.errors import file_error
+from tightgap.core.errors import InputError, file_error
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,47 +20,42 @@ Solution = dict[str, Any]
 
 
 class Instance(ABC):
-    """The data of one problem, with its checker. It never changes once built."""
+    """The data of one problem, with its checker. It never changes once built.
+
+    A subclass needs only `problem`, `sense` and `evaluate`.
+    """
 
     problem: ClassVar[str]
-    sense: ClassVar[Sense]
-    name: str
-    settings: Mapping[str, Any]
+    sense: Sense
+    name: str = "instance"
+    settings: Mapping[str, Any] = MappingProxyType({})
 
     @abstractmethod
     def evaluate(self, solution: Solution) -> float:
         """The solution's objective. Raises InfeasibleError with each rule that it breaks."""
 
-    @abstractmethod
     def attributes(self) -> dict[str, Any]:
         """Sizes and other traits, by which reports group instances."""
+        return {}
 
-    @abstractmethod
     def describe(self, solution: Solution) -> list[str]:
         """A few lines that tell a person what the solution does."""
+        return [f"{key}: {textwrap.shorten(str(value), 2000)}" for key, value in solution.items()]
 
-    @abstractmethod
     def draw(self, axes: "Axes", solution: Solution) -> None:
         """Picture the solution."""
+        axes.remove()
 
-    @abstractmethod
     def save(self, path: Path | str) -> None:
         """Write a file that `read` takes back."""
+        raise file_error(path, None, f"{self.problem} has no writer of instances")
 
-    @abstractmethod
     def save_solution(self, solution: Solution, path: Path | str) -> None:
         """Write the solution as a CSV table."""
+        raise file_error(path, None, f"{self.problem} has no table of solutions; save the result")
 
     def load_solution(self, path: Path | str) -> Solution:
-        """The unchecked solution in a `.sol` file.
-
-        A problem with such a format has `read_solution(instance, path)` in a module `solutions`
-        beside that of its class.
-        """
-        for kind in type(self).__mro__:
-            package = kind.__module__.rpartition(".")[0]
-            if issubclass(kind, Instance) and package and find_spec(f"{package}.solutions"):
-                return import_module(f"{package}.solutions").read_solution(self, Path(path))
+        """The unchecked solution in a `.sol` file."""
         raise file_error(path, None, f"{self.problem} has no .sol format; name a saved result")
 
     def obstacle(self) -> str | None:
@@ -76,9 +72,15 @@ class Instance(ABC):
         """The size of a small objective, to which tolerances near zero are relative."""
         return self.unit or 1.0
 
-    @abstractmethod
     def _content(self) -> Iterable[bytes]:
         """The data that decides the answers, in a form that is the same on every machine."""
+        data = {
+            name: value
+            for name, value in vars(self).items()
+            if name not in ("name", "settings") and not name.startswith("_")
+            if not isinstance(getattr(type(self), name, None), cached_property)
+        }
+        yield json.dumps(data, sort_keys=True, default=_plain).encode()
 
     @cached_property
     def content_hash(self) -> str:
@@ -88,3 +90,19 @@ class Instance(ABC):
             digest.update(len(part).to_bytes(8, "little"))
             digest.update(part)
         return digest.hexdigest()
+
+
+def as_plain(value: Any) -> Any:
+    """A copy in the types that JSON has."""
+    return json.loads(json.dumps(value, default=_plain))
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    if isinstance(value, set | frozenset):
+        return sorted(value)
+    raise InputError(
+        f"solutions, certificates and an instance's public attributes may hold numbers, text, "
+        f"lists, dicts and arrays, but no {type(value).__name__}"
+    )

@@ -4,6 +4,8 @@ import dataclasses
 import inspect
 import math
 import numbers
+import pkgutil
+import re
 import types
 import typing
 from collections.abc import Callable, Iterable, Mapping
@@ -37,7 +39,10 @@ def parameter_class(function: Callable[..., Any]) -> type:
     """The dataclass that annotates the function's argument named `parameters`, if it has one."""
     if "parameters" not in inspect.signature(function).parameters:
         return NoParameters
-    return _hints(function)["parameters"]
+    schema = _hints(function).get("parameters")
+    if not isinstance(schema, type) or not dataclasses.is_dataclass(schema):
+        raise InputError(f"{function.__name__} must annotate its parameters with a dataclass")
+    return schema
 
 
 def call_with(function: Callable[..., Any], parameters: Any, *arguments: Any) -> Any:
@@ -60,13 +65,21 @@ def fill(schema: type, given: Mapping[str, Any], kind: str = "parameter") -> Any
             values[name] = _convert(value, _hints(schema)[name], limits)
         except ValueError as error:
             raise InputError(f"{kind} {name} must be {error}, not {quoted(value)}") from None
+    for name, field in fields.items():
+        if field.default is field.default_factory is dataclasses.MISSING:
+            raise InputError(f"{kind} {name} needs a default value")
     return schema(**values)
 
 
 def as_json(parameters: Any) -> dict[str, Any]:
     """The parameters as JSON holds them, which `fill` takes back."""
-    values = dataclasses.asdict(parameters)
-    return {name: list(v) if isinstance(v, tuple) else v for name, v in values.items()}
+    return {f.name: _plain(getattr(parameters, f.name)) for f in dataclasses.fields(parameters)}
+
+
+def _plain(value: Any) -> Any:
+    if callable(value):
+        return f"{value.__module__}:{getattr(value, '__qualname__', type(value).__name__)}"
+    return list(map(_plain, value)) if isinstance(value, tuple) else value
 
 
 def changed(parameters: Any) -> dict[str, Any]:
@@ -91,8 +104,12 @@ def _convert(value: Any, hint: Any, limits: tuple[float, float]) -> Any:
     origin, options = typing.get_origin(hint), typing.get_args(hint)
     if origin in (types.UnionType, typing.Union):
         return None if str(value).lower() == "none" else _convert(value, options[0], limits)
+    if origin is Callable:
+        return value if callable(value) else _import_function(value)
+    if hasattr(value, "ctype"):  # A Pyomo component stands for its name.
+        value = [value.name] if origin is tuple else value.name
     if origin is tuple:
-        parts = value.split(",") if isinstance(value, str) else value
+        parts = re.split(r",(?![^\[(]*[\])])", value) if isinstance(value, str) else value
         parts = parts if isinstance(parts, Iterable) else [parts]
         return tuple(_convert(part, options[0], limits) for part in parts)
     if origin is Literal:
@@ -108,6 +125,13 @@ def _convert(value: Any, hint: Any, limits: tuple[float, float]) -> Any:
     if not isinstance(value, hint):
         raise ValueError("text" if hint is str else f"a {hint.__name__}")
     return value
+
+
+def _import_function(address: Any) -> Any:
+    try:
+        return pkgutil.resolve_name(address)
+    except (ImportError, AttributeError, TypeError, ValueError):
+        raise ValueError("a function, or its address as module:name") from None
 
 
 def _convert_number(value: Any, hint: type, low: float, high: float) -> float:

@@ -10,7 +10,7 @@ import numpy as np
 from tightgap.core import gaps
 from tightgap.core.budget import Budget
 from tightgap.core.errors import SolverError
-from tightgap.core.instance import Instance, Solution
+from tightgap.core.instance import Instance, Solution, as_plain
 from tightgap.core.parameters import parameter
 from tightgap.core.result import Certificate, Result, Status, Stop
 
@@ -33,7 +33,9 @@ class Options:
 class Run:
     """What a method works with. It hands in solutions with `offer` and bounds with `prove`."""
 
-    def __init__(self, instance: Instance, options: Options) -> None:
+    def __init__(self, instance: Instance, options: Options, copies: bool = False) -> None:
+        """With `copies`, an offered solution may hold arrays, and may be changed afterwards."""
+        self._copies = copies
         self.instance = instance
         self.options = options
         self.rng = np.random.default_rng(options.seed)
@@ -55,13 +57,16 @@ class Run:
 
     def offer(self, solution: Solution) -> float:
         """Check a solution, keep it if it is the best so far, and return its objective."""
-        objective = self.instance.evaluate(solution)
+        solution = as_plain(solution) if self._copies else solution
+        objective = as_plain(self.instance.evaluate(solution))
         if self.improves(objective):
             self.solution, self.objective = solution, objective
             self._record()
         return objective
 
-    def prove(self, bound: float, certificate: Certificate | Callable[[], Certificate]) -> None:
+    def prove(
+        self, bound: float, certificate: Certificate | Callable[[], Certificate] | None = None
+    ) -> None:
         """Keep a valid bound if it is the best so far.
 
         A large certificate may come as a function, which is called once, when the run ends.
@@ -69,7 +74,7 @@ class Run:
         if self.infeasible:
             return
         if math.isfinite(bound) and (self._bound is None or self._sign * (self._bound - bound) > 0):
-            self._bound, self._certificate = float(bound), certificate
+            self._bound, self._certificate = float(bound), certificate or {}
             self._record()
 
     def prove_infeasible(self, reason: str, certificate: Certificate) -> None:
@@ -103,6 +108,8 @@ class Run:
     def result(self, method: str, provenance: dict[str, Any]) -> Result:
         instance, certificate = self.instance, self._certificate
         certificate = certificate() if callable(certificate) else certificate
+        if certificate is not None and "kind" not in certificate:
+            certificate = {"kind": "method", **as_plain(certificate)}
         return Result(
             problem=instance.problem,
             instance={

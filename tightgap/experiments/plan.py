@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from tightgap.catalog import api
+from tightgap.catalog.plugins import load_script
 from tightgap.catalog.registry import find_entry, find_problem
 from tightgap.core import files
 from tightgap.core.errors import InputError, file_error, quoted, unknown_name
@@ -43,7 +44,7 @@ class Limits(Options):
 _LIMIT_KEYS = tuple(field.name for field in fields(Limits) if field.name != "seed")
 _METHOD_KEYS = ("name", "label", "param", "seeds", *_LIMIT_KEYS)
 _PLAN_KEYS = (
-    *("format", "problem", "instances", "set", "generate", "name_pattern"),
+    *("format", "plugins", "problem", "instances", "set", "generate", "name_pattern"),
     *("methods", "seeds", "store", *_LIMIT_KEYS),
 )
 
@@ -70,6 +71,7 @@ class Treatment:
     parameters: dict[str, Any]  # Only those that differ from the defaults.
     limits: Limits
     random: bool
+    filled: Any  # The parameters as the method takes them, functions included.
 
     @property
     def seed(self) -> int | None:
@@ -119,6 +121,8 @@ def build_plan(content: Mapping[str, Any], folder: Path) -> Plan:
     for key in ("problem", "methods", "store"):
         if not content.get(key):
             raise InputError(f"the plan needs the key {key!r}")
+    for script in _listed(content.get("plugins", [])):
+        load_script(folder / _path_text(script, "plugins"))
     problem = find_problem(content["problem"])
     shared = {key: content[key] for key in ("seeds", *_LIMIT_KEYS) if key in content}
     treatments = [t for m in _listed(content["methods"]) for t in _treatments(problem, m, shared)]
@@ -155,14 +159,14 @@ def _treatments(problem: Problem, listed: Any, shared: dict[str, Any]) -> Iterat
         solver = find_solver(limits.solver)
         if entry.formulation and not entry.formulation.linear:
             refuse_quadratic(solver)
-        parameters = changed(fill(entry.schema, values, f"{entry.name} parameter"))
+        filled = fill(entry.schema, values, f"{entry.name} parameter")
+        parameters = changed(filled)
         label = describe_choices(entry.name, parameters)
         if "label" in given:
             label = describe_choices(str(given["label"]), values if parameter_grid[1:] else {})
         for seed in seeds if entry.method.random else [Options.seed]:
-            yield Treatment(
-                entry.name, label, parameters, replace(limits, seed=seed), entry.method.random
-            )
+            seeded = replace(limits, seed=seed)
+            yield Treatment(entry.name, label, parameters, seeded, entry.method.random, filled)
 
 
 def _loaders(
@@ -170,10 +174,11 @@ def _loaders(
 ) -> Iterator[Callable[[], Instance]]:
     settings_grid = _grid(_table(content.get("set", {}), "set"))
     for listed in _listed(content.get("instances", [])):
-        if isinstance(listed, Instance):
-            if listed.problem != problem.name:
-                raise InputError(f"{listed.name} is no instance of {problem.name}")
-            yield partial(lambda instance: instance, listed)
+        if isinstance(listed, Instance) or hasattr(listed, "component_data_objects"):
+            instance = api.as_instance(listed)
+            if instance.problem != problem.name:
+                raise InputError(f"{instance.name} is no instance of {problem.name}")
+            yield partial(api.as_instance, instance)
             continue
         for path, settings in itertools.product(_matches(listed, folder), settings_grid):
             yield partial(api.read, problem.name, path, **settings)

@@ -41,6 +41,10 @@ class Reproduction:
     notes: list[str]  # How these runs differ from the paper's.
 
 
+_DRAWN = "The instances are newly drawn, so they are not the paper's."
+_REBUILT = "The instances are the paper's own, rebuilt by its recipe."
+
+
 class _Source(NamedTuple):
     """The plan keys that give one instance, and what the study knows of it besides."""
 
@@ -140,7 +144,7 @@ def compare(reproduction: Reproduction) -> Table:
 def _sources(study: Study, size: Size, folder: Path | None) -> tuple[list[_Source], list[str]]:
     if folder and study.data:
         return _originals(study.data, size, folder)
-    notes = ["The instances are newly drawn, so they are not the paper's.", size.drawn]
+    notes = [_REBUILT if study.fixed_recipe else _DRAWN, size.drawn]
     if study.data:
         advice = f"get them from {study.data.where} and pass --data DIR"
         if not size.generate:

@@ -11,16 +11,15 @@ from typing import Any, NamedTuple
 
 from tightgap.core.errors import InputError, SolverError
 from tightgap.core.files import PathLike
-from tightgap.core.instance import Instance
-from tightgap.experiments.plan import Plan, Task, Treatment, load_plan
+from tightgap.experiments.plan import Limits, Plan, Task, load_plan
 from tightgap.experiments.store import Finished, Store, statuses, writing
-from tightgap.experiments.supervisor import POOL, supervise
+from tightgap.experiments.supervisor import POOL, parcel, supervise
 
 
 class Venue(NamedTuple):
     """Where runs go, and how many may be under way or waiting there."""
 
-    submit: Callable[[Instance, Treatment], "Future[Finished]"]
+    submit: Callable[[bytes, Limits], "Future[Finished]"]
     capacity: Callable[[], int]
 
 
@@ -82,7 +81,8 @@ def execute(
                 instance = load(task.subject.load)
                 if instance.content_hash != task.subject.content_hash:
                     raise InputError(f"{instance.name} changed while the plan ran; run it again")
-                running[venue.submit(instance, task.treatment)] = position, task
+                sent = venue.submit(parcel(instance, task.treatment), task.treatment.limits)
+                running[sent] = position, task
             for future in wait(running, timeout=1, return_when=FIRST_COMPLETED).done:
                 position, task = running.pop(future)
                 finished = _outcome(future)

@@ -8,9 +8,10 @@ import contextlib
 import threading
 import time
 
+import cloudpickle
 import psutil
 
-from tightgap.catalog import api
+from tightgap.catalog import api, registry
 from tightgap.core.clock import CLOCK
 from tightgap.core.errors import UnsupportedError
 from tightgap.core.instance import Instance
@@ -25,13 +26,17 @@ _START_UP_SECONDS = 10.0
 POOL = WorkerPool()
 
 
-def supervise(
-    instance: Instance, treatment: Treatment, abandoned: threading.Event | None = None
-) -> Finished:
+def parcel(instance: Instance, treatment: Treatment) -> bytes:
+    """A run with the code of its plug-ins. Only the process that does the run opens it."""
+    plugins = registry.plugins_for(instance.problem, treatment.method)
+    return cloudpickle.dumps((instance, treatment, plugins))
+
+
+def supervise(run: bytes, limits: Limits, abandoned: threading.Event | None = None) -> Finished:
     worker, reusable = POOL.take(), False
     try:
-        worker.submit(_job, instance, treatment)
-        finished = _watch(worker, treatment.limits, abandoned or threading.Event())
+        worker.submit(_job, run)
+        finished = _watch(worker, limits, abandoned or threading.Event())
         # After a failure, or a run that leaves much memory behind, the next run starts afresh.
         reusable = finished.result is not None and (finished.megabytes or 0) < 500
         return finished
@@ -72,7 +77,7 @@ def _megabytes(pid: int, children: bool) -> float:
     return round(total / 1e6, 1)
 
 
-def _job(channel: Channel, instance: Instance, treatment: Treatment) -> Result:
+def _job(channel: Channel, run: bytes) -> Result:
     """Solve, and keep reporting the seconds that count, which leave out compiling."""
     started, done = CLOCK.now(), threading.Event()
 
@@ -83,8 +88,11 @@ def _job(channel: Channel, instance: Instance, treatment: Treatment) -> Result:
     heart = threading.Thread(target=beat, daemon=True)
     heart.start()
     try:
+        instance, treatment, plugins = cloudpickle.loads(run)
+        for plugin in plugins:
+            registry.add_plugin(instance.problem, plugin)
         options = treatment.limits.options()
-        return api.run_method(instance, treatment.method, options, treatment.parameters)
+        return api.run_method(instance, treatment.method, options, vars(treatment.filled))
     finally:
         done.set()
         heart.join()

@@ -5,7 +5,7 @@ from typing import Any, Protocol, runtime_checkable
 
 from tightgap.core.budget import Budget
 from tightgap.core.certificates import CertificateError, numbers
-from tightgap.core.errors import InfeasibleError, InputError
+from tightgap.core.errors import InfeasibleError, InputError, UnsupportedError
 from tightgap.core.instance import Instance
 from tightgap.core.method import Formulation, Recomputed, resolve
 from tightgap.core.parameters import as_json, call_with, fill, parameter_class
@@ -49,7 +49,9 @@ def solve_mip(
         refuse_quadratic(find_solver(run.options.solver))
     parameters = _settled(parameters, instance, budget or run.budget)
     decode = resolve(formulation.decode)
-    start = None if run.solution is None else resolve(formulation.encode)(instance, run.solution)
+    start = None
+    if run.solution is not None and formulation.encode is not None:
+        start = resolve(formulation.encode)(instance, run.solution)
 
     def take(news: Outcome) -> None:
         if news.values is not None:
@@ -125,8 +127,9 @@ def recompute_lp(
 
 
 def _note_no_optimum(outcome: Outcome, run: Run) -> None:
-    """Every variable of a formulation is bounded, so "infeasible or unbounded" is infeasible."""
-    if outcome.ending in ("infeasible", "unbounded"):
+    if outcome.ending == "unbounded":
+        raise UnsupportedError("the objective is unbounded; give the model's variables bounds")
+    if outcome.ending == "infeasible":
         solver = run.options.solver
         run.prove_infeasible(
             f"{solver} finds the model infeasible", {"kind": "solver", "solver": solver}

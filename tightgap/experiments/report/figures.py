@@ -29,6 +29,7 @@ FORMULAS = {
     "bound": ("best_known", "best_bound", "bound", "bound"),
 }
 _BOUNDING_METHODS = r"(?:lp|surrogate|lagrangian)(?::|$)"
+_SOLVING = r"(?:mip:|auto$)"
 _CLAIM = ["hash", "objective", "bound", "label"]
 
 
@@ -94,7 +95,12 @@ def scored(
     known = best_known(runs, reference)
     for column in ("sign", "best_known", "best_bound"):
         runs[column] = runs["hash"].map(known[column])
-    runs["bounding"] = runs["method"].str.match(_BOUNDING_METHODS).astype(bool)
+    # A method only bounds if its name says so, or if it has given bounds and never a solution.
+    seen = runs.groupby(["problem", "method"])[["objective", "bound"]].transform("count")
+    only_bounds = (
+        (seen["bound"] > 0) & (seen["objective"] == 0) & ~runs["method"].str.match(_SOLVING)
+    )
+    runs["bounding"] = runs["method"].str.match(_BOUNDING_METHODS).astype(bool) | only_bounds
     runs["value"] = runs["bound"].where(runs["bounding"], runs["objective"])
     runs["failed"] = runs["status"] == "failed"
     runs["solved"] = runs["status"].isin(["optimal", "infeasible"])

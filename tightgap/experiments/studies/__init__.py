@@ -81,6 +81,7 @@ class Study:
     columns: dict[str, Column]
     lines: list[Line]
     data: Data | None = None
+    fixed_recipe: bool = False  # Whether the generator rebuilds the paper's own instances.
     notes: list[str] = field(default_factory=list)
 
 

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from tightgap.core.errors import InfeasibleError, InputError
 from tightgap.core.instance import Instance, Solution
 from tightgap.instances.mine.precedence import Precedence
-from tightgap.instances.numbers import LARGEST_TOTAL, finite_array, index_lists
+from tightgap.instances.numbers import LARGEST_TOTAL, finite_array, index_lists, typical_size
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -59,7 +59,7 @@ class Mine(Instance):
 
     @cached_property
     def magnitude(self) -> float:
-        return float(max(self.values.max(), 0)) or 1.0
+        return typical_size(self.values)
 
     def attributes(self) -> dict[str, Any]:
         return {"blocks": self.blocks, "precedences": len(self._precedence.required)}
@@ -78,6 +78,11 @@ class Mine(Instance):
         from tightgap.instances.mine.solutions import write_solution
 
         write_solution(self, solution, Path(path))
+
+    def load_solution(self, path: Path | str) -> Solution:
+        from tightgap.instances.mine.solutions import read_solution
+
+        return read_solution(self, Path(path))
 
     def _content(self) -> Iterable[bytes]:
         yield self.values.astype("<f8").tobytes()

@@ -7,14 +7,15 @@ import pyomo.environ as pyo
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
-from tightgap.core.errors import UnsupportedError
+from tightgap.core.errors import InputError, UnsupportedError
 from tightgap.models.mip.matrix import Matrix
 
 
 def compile_model(model: pyo.ConcreteModel) -> Matrix:
     """Columns and rows follow the model's own order, unused variables included."""
+    _require_understood(model)
     variables = list(model.component_data_objects(pyo.Var))
-    column = {id(variable): place for place, variable in enumerate(variables)}
+    column = _Columns((id(variable), place) for place, variable in enumerate(variables))
     constraints = list(model.component_data_objects(pyo.Constraint, active=True))
     starts, columns, entries = [0], [], []
     limits = np.empty((2, len(constraints)))
@@ -28,7 +29,10 @@ def compile_model(model: pyo.ConcreteModel) -> Matrix:
         starts.append(len(columns))
         limits[:, row] = _interval(lower, upper, terms.constant)
 
-    (objective,) = model.component_data_objects(pyo.Objective, active=True)
+    objectives = list(model.component_data_objects(pyo.Objective, active=True))
+    if len(objectives) != 1:
+        raise InputError(f"the model needs one active objective, and has {len(objectives)}")
+    (objective,) = objectives
     terms = generate_standard_repn(objective.expr, quadratic=True)
     if terms.nonlinear_expr is not None:
         raise UnsupportedError("the objective is neither linear nor quadratic")
@@ -55,6 +59,23 @@ def compile_model(model: pyo.ConcreteModel) -> Matrix:
         quadratic=quadratic,
         labels=_labels(model),
     )
+
+
+class _Columns(dict[int, int]):
+    def __missing__(self, _: int) -> int:
+        raise InputError("the model uses a variable that belongs to another model")
+
+
+def _require_understood(model: pyo.ConcreteModel) -> None:
+    """Skipping a kind of constraint that we do not know would give another model."""
+    if not model.is_constructed():
+        raise InputError("the model is abstract; call its create_instance first")
+    known = {pyo.Block, pyo.Constraint, pyo.Objective, pyo.Var, pyo.Param, pyo.Expression}
+    known |= {pyo.Set, pyo.RangeSet, pyo.SetOf, pyo.Suffix, pyo.BuildAction, pyo.BuildCheck}
+    for component in model.component_objects(active=True):
+        if component.ctype not in known:
+            kind = component.ctype.__name__
+            raise UnsupportedError(f"{component.name} is a {kind}; transform it into constraints")
 
 
 def _labels(model: pyo.ConcreteModel) -> list[tuple[str, Any]]:

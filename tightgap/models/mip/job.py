@@ -17,6 +17,7 @@ from tightgap.models.mip.matrix import Matrix, Values
 Source = Matrix | Callable[[], Any] | Any
 
 _LARGEST_ENTRY = 1e12
+_WITHOUT_OBJECTIVE: dict[Ending, Ending] = {"finished": "unbounded", "unbounded": "infeasible"}
 _NO_BOUND = 1e19
 _SECONDS_BETWEEN_BOUNDS = 0.05
 
@@ -62,6 +63,10 @@ def solve_job(
     point = None if start is None else run(matrix.fixed(start), _Listener(channel, None)).point
     answer = run(matrix, _Listener(channel, matrix, factor), point)
 
+    if answer.ending == "unbounded":  # Solvers may only know that it is this or infeasible.
+        aimless = replace(matrix, cost=0 * matrix.cost, quadratic=None)
+        ending = run(aimless, _Listener(channel, None)).ending
+        answer = Answer(_WITHOUT_OBJECTIVE.get(ending, ending))
     values = None if answer.point is None else matrix.values(answer.point)
     if answer.ending in ("infeasible", "unbounded"):
         return Outcome(answer.ending, nodes=answer.nodes)

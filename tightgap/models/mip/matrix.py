@@ -34,6 +34,9 @@ class Matrix:
     def relaxed(self) -> "Matrix":
         return replace(self, integer=np.zeros_like(self.integer))
 
+    def unlabelled(self) -> "Matrix":
+        return replace(self, labels=[])
+
     def magnified(self) -> tuple["Matrix", float]:
         """With a tiny objective scaled up, clear of a solver's absolute tolerances; the factor."""
         parts = [self.cost] if self.quadratic is None else [self.cost, self.quadratic.data]
@@ -67,7 +70,8 @@ class Matrix:
         """The bound that any row multipliers prove for a linear model, optimal or not.
 
         A dual is the objective's change per unit of its row's limit. One whose sign points at a
-        missing limit counts as 0.
+        missing limit counts as 0, and so does the reduced cost of an unbounded variable if it is
+        only rounding.
         """
         sign = gaps.sign(self.sense)
         limit = np.where(sign * duals > 0, self.row_upper, self.row_lower)
@@ -75,7 +79,10 @@ class Matrix:
         duals = np.where(usable, duals, 0.0)
         reduced = self.cost - self.rows.T @ duals
         best = np.where(sign * reduced > 0, self.upper, self.lower)
-        moving = reduced != 0
+        size = (
+            np.abs(self.cost) + abs(self.rows.T) @ np.abs(duals) + np.abs(self.cost).max(initial=0)
+        )
+        moving = np.abs(reduced) > 1e-11 * size * np.isinf(best)
         from_rows = math.fsum(duals[usable] * limit[usable])
         return self.offset + from_rows + math.fsum(reduced[moving] * best[moving])
 

@@ -1,0 +1,150 @@
+import csv
+import io
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import tightgap as tg
+from support.model import assignment, location, optimum
+
+MODELS = st.builds(
+    assignment,
+    seed=st.integers(0, 999),
+    jobs=st.integers(1, 4),
+    sense=st.sampled_from([pyo.minimize, pyo.maximize]),
+    rule=st.sampled_from(["equal", "most", "least", "range"]),
+    quadratic=st.booleans(),
+)
+
+
+def between(inner, middle, outer):
+    return min(inner, outer) - 1e-4 <= middle <= max(inner, outer) + 1e-4
+
+
+@settings(max_examples=25)
+@given(MODELS, st.sampled_from(["assign", "room", "assign,room[0]"]))
+def test_the_bounds_lie_in_their_order(model, dualize):
+    best, lp = optimum(model), tg.solve(model, "lp:fgw")
+    for method in ("lagrangian", "surrogate"):
+        result = tg.solve(model, method, dualize=dualize, time_limit=60)
+        assert tg.check(model, result).accepted
+        if np.isfinite(best):
+            assert between(best, result.bound, lp.bound)
+
+
+@settings(max_examples=15)
+@given(MODELS)
+def test_every_linearisation_gives_the_optimum(model):
+    for method in ("auto", "mip:fgw", "mip:glov", "mip:rlt1"):
+        result = tg.solve(model, method, time_limit=60)
+        assert result.objective == (optimum(model) if np.isfinite(optimum(model)) else None)
+
+
+@pytest.mark.parametrize("dualize", ["assign", "link"])
+@pytest.mark.parametrize("seed", [1, 2])
+def test_facility_location(seed, dualize):
+    model = location(seed)
+    bound = tg.solve(model, "lagrangian", dualize=dualize, time_limit=60).bound
+    assert between(optimum(model), bound, tg.solve(model, "lp").bound)
+
+
+def test_the_generic_bounds_are_the_built_in_ones():
+    instance = tg.generate("qmkp", items=12, knapsacks=3, density=50)
+    model = tg.formulate(instance, "qf")
+    for method in ("lp:fgw", "lp:glov"):
+        assert tg.solve(model, method).bound == pytest.approx(tg.solve(instance, method).bound)
+    result = tg.solve(model, "lagrangian", dualize=model.assign, time_limit=60)
+    assert result.bound == pytest.approx(tg.solve(instance, "lagrangian").bound, rel=1e-5)
+    assert result.details["blocks"] == 3
+    assert result.details["block_solves"] == result.details["iterations"]
+
+
+def test_the_benchmarks_relaxation_values(benchmark_data):
+    lines = (benchmark_data.parent / "suites/qmkp-relaxations.csv").read_text().splitlines()[1:]
+    cases = [c for c in csv.DictReader(lines) if c["method"] in ("lp:fgw", "lp:glov", "lagrangian")]
+    assert cases
+    for case in cases:
+        instance = tg.read(
+            "qmkp", benchmark_data / case["file"], knapsacks=case["options"].split("=")[1]
+        )
+        options = {"dualize": "assign"} if case["method"] == "lagrangian" else {}
+        bound = tg.solve(
+            tg.formulate(instance, "qf"), case["method"], time_limit=60, **options
+        ).bound
+        assert bound == pytest.approx(float(case["true_bound"]), rel=1e-4)
+
+
+def test_the_users_model_is_never_changed():
+    def listing():
+        model.pprint(ostream=(text := io.StringIO()))
+        return text.getvalue()
+
+    model = assignment(3, quadratic=True)
+    before = listing()
+    for method, options in (("auto", {}), ("lp:rlt1", {}), ("lagrangian", {"dualize": "assign"})):
+        tg.solve(model, method, **options)
+    assert listing() == before
+
+
+def test_the_users_own_oracle():
+    def cheapest_agent(costs):
+        return {min((f"x[{i},{j}]" for i in range(2)), key=costs.get): 1 for j in range(5)}
+
+    model = assignment(1)
+    own = tg.solve(model, "lagrangian", dualize="room", oracle=cheapest_agent)
+    assert own.bound == pytest.approx(tg.solve(model, "lp").bound, rel=1e-5)
+    assert (own.details["block_solves"], tg.check(model, own).accepted) == (0, True)
+    with pytest.raises(tg.InputError, match=r"assign\[0\] is missed by 1"):
+        tg.solve(model, "lagrangian", dualize="room", oracle=lambda _: {})
+
+
+def ray(bounded):
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var([0, 1], domain=pyo.NonNegativeIntegers)
+    model.cap = pyo.Constraint(expr=2 * model.x[0] + bounded * 2 * model.x[1] <= 7)
+    model.goal = pyo.Objective(expr=model.x[0] + model.x[1], sense=pyo.maximize)
+    return model
+
+
+def test_unbounded_subproblems():
+    assert tg.solve(ray(True), "lagrangian", dualize="cap").bound == pytest.approx(3.5)
+    with pytest.raises(tg.InputError, match=r"subproblem is unbounded in x\[1\]"):
+        tg.solve(ray(False), "lagrangian", dualize="cap", iterations=30)
+    for method in ("auto", "lp"):
+        with pytest.raises(tg.InputError, match="objective is unbounded"):
+            tg.solve(ray(False), method)
+
+
+def test_wrong_names_and_unknown_components_are_refused():
+    with pytest.raises(tg.InputError, match=r"no constraint matches 'asign'.* assign, room"):
+        tg.solve(assignment(1), "lagrangian", dualize="asign")
+    model = location(1)
+    model.one = pyo.SOSConstraint(var=model.x, sos=1)
+    with pytest.raises(tg.InputError, match="one is a SOSConstraint"):
+        tg.solve(model)
+
+
+@pytest.mark.parametrize("suffix", ["lp", "mps"])
+@pytest.mark.parametrize("quadratic", [False, True])
+def test_files_give_the_same_answers_and_cut_ones_are_refused(tmp_path, suffix, quadratic):
+    model, path = assignment(3, sense=pyo.maximize, quadratic=quadratic), tmp_path / f"m.{suffix}"
+    model.write(str(path), io_options={"symbolic_solver_labels": True})
+    instance = tg.read("model", path)
+    assert tg.solve(instance).objective == optimum(model)
+    bounds = [tg.solve(m, "lagrangian", dualize="assign*").bound for m in (instance, model)]
+    assert bounds[0] == pytest.approx(bounds[1], rel=1e-5)
+    path.write_text(path.read_text()[:300])
+    with pytest.raises(tg.InputError, match=r"line \d+: the file ends here"):
+        tg.read("model", path)
+
+
+def test_models_run_in_an_experiment(tmp_path):
+    methods = ["auto", {"name": "lagrangian", "param": {"dualize": "assign"}}]
+    models = [assignment(1), assignment(2, sense=pyo.maximize)]
+    store = tg.run(
+        {"problem": "model", "instances": models, "methods": methods}, store=tmp_path / "s"
+    )
+    assert store.frame()["status"].tolist() == ["optimal", "bound_only"] * 2

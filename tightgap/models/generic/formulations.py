@@ -1,0 +1,165 @@
+"""Any model as it is, and three linearisations of a binary quadratic objective.
+
+Each is a new Pyomo model in which x[j] is the model's j-th variable.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from itertools import combinations
+
+import numpy as np
+import pyomo.environ as pyo
+from scipy import sparse
+
+from tightgap.core.errors import UnsupportedError
+from tightgap.models.generic.instance import Model, decode, encode
+
+__all__ = ["decode", "encode", "fgw", "glov", "original", "rlt1"]
+
+MOST_RLT_TERMS = 5_000_000
+
+Products = dict[tuple[int, int], float]  # By the two variables, the lower number first.
+
+
+def original(instance: Model) -> pyo.ConcreteModel:
+    model, matrix = model_core(instance), instance.matrix
+    x, products = model.x, matrix.quadratic
+    entries = (
+        []
+        if products is None
+        else zip(*map(np.ndarray.tolist, products.coords), products.data.tolist(), strict=True)
+    )
+    set_objective(model, instance, matrix.cost, (q * x[i] * x[j] for i, j, q in entries))
+    return model
+
+
+def fgw(instance: Model) -> pyo.ConcreteModel:
+    """Fortet, Glover and Woolsey: a variable for each product."""
+    model, (cost, products) = model_core(instance), split_objective(instance, "fgw")
+    add_products(model, products)
+    set_objective(model, instance, cost, (q * model.y[pair] for pair, q in products.items()))
+    return model
+
+
+def glov(instance: Model) -> pyo.ConcreteModel:
+    """Glover: z[i] is what x[i] earns, alone and with later variables."""
+    model, (cost, products) = model_core(instance), split_objective(instance, "glov")
+    later = defaultdict(list)
+    for (i, j), q in products.items():
+        later[i].append((j, q))
+    least = {i: float(cost[i]) + sum(min(q, 0) for _, q in terms) for i, terms in later.items()}
+    most = {i: float(cost[i]) + sum(max(q, 0) for _, q in terms) for i, terms in later.items()}
+    if later and instance.magnitude < 0.01:  # They move into rows, which are not rescaled.
+        raise UnsupportedError("glov needs coefficients above a solver's tolerances; scale them up")
+    model.z = z = pyo.Var(list(later), bounds=lambda _, i: (min(least[i], 0), max(most[i], 0)))
+    model.linking, x = pyo.ConstraintList(), model.x
+    for i, terms in later.items():
+        gain = float(cost[i]) + sum(q * x[j] for j, q in terms)
+        model.linking.add(z[i] >= least[i] * x[i])
+        model.linking.add(z[i] <= most[i] * x[i])
+        model.linking.add(z[i] >= gain - most[i] * (1 - x[i]))
+        model.linking.add(z[i] <= gain - least[i] * (1 - x[i]))
+    cost[list(later)] = 0
+    set_objective(model, instance, cost, z.values())
+    return model
+
+
+def rlt1(instance: Model) -> pyo.ConcreteModel:
+    """Adams and Sherali's level 1: each row of binaries times each binary and its complement."""
+    matrix, (cost, products) = instance.matrix, split_objective(instance, "rlt1")
+    binary = _binaries(instance)
+    factors = np.flatnonzero(binary).tolist()
+    rows = np.flatnonzero(abs(matrix.rows) @ ~binary == 0)
+    if (terms := len(factors) * (4 * len(factors) + 3 * matrix.rows[rows].nnz)) > MOST_RLT_TERMS:
+        raise UnsupportedError(
+            f"rlt1 would have about {terms:,} terms, past the limit of {MOST_RLT_TERMS:,}; "
+            "fgw and glov are smaller"
+        )
+    model = model_core(instance)
+    add_products(model, combinations(factors, 2))
+    model.multiplied, x, y = pyo.ConstraintList(), model.x, model.y
+    for row in rows.tolist():
+        entries, lower, upper = (
+            _entries(matrix.rows, row),
+            matrix.row_lower[row],
+            matrix.row_upper[row],
+        )
+        body = sum(a * x[j] for j, a in entries)
+        for k in factors if entries else []:
+            times = sum(a * (x[k] if j == k else y[min(j, k), max(j, k)]) for j, a in entries)
+            if lower == upper:
+                model.multiplied.add(times == float(upper) * x[k])
+                continue
+            for sign, limit in ((1, float(upper)), (-1, float(lower))):
+                if np.isfinite(limit):
+                    model.multiplied.add(sign * (times - limit * x[k]) <= 0)
+                    model.multiplied.add(sign * (body - times - limit * (1 - x[k])) <= 0)
+    set_objective(model, instance, cost, (q * y[pair] for pair, q in products.items()))
+    return model
+
+
+def model_core(instance: Model) -> pyo.ConcreteModel:
+    """The variables and constraints."""
+    matrix, model = instance.matrix, pyo.ConcreteModel(name="model")
+    model.x = x = pyo.Var(
+        range(len(matrix.cost)),
+        bounds=lambda _, j: (_finite(matrix.lower[j]), _finite(matrix.upper[j])),
+        domain=lambda _, j: pyo.Integers if matrix.integer[j] else pyo.Reals,
+    )
+
+    def rule(_: pyo.ConcreteModel, row: int) -> object:
+        lower, upper = _finite(matrix.row_lower[row]), _finite(matrix.row_upper[row])
+        # The idle term keeps an empty row an expression.
+        body = sum((a * x[j] for j, a in _entries(matrix.rows, row)), start=0 * x[0])
+        return pyo.Constraint.Skip if lower is None and upper is None else (lower, body, upper)
+
+    model.rows = pyo.Constraint(range(len(matrix.row_lower)), rule=rule)
+    return model
+
+
+def add_products(model: pyo.ConcreteModel, pairs: Iterable[tuple[int, int]]) -> None:
+    model.pairs = pyo.Set(initialize=list(pairs), dimen=2)
+    model.y = y = pyo.Var(model.pairs, bounds=(0, 1))
+    x = model.x
+    model.needs_first = pyo.Constraint(model.pairs, rule=lambda _, i, j: y[i, j] <= x[i])
+    model.needs_second = pyo.Constraint(model.pairs, rule=lambda _, i, j: y[i, j] <= x[j])
+    model.forced = pyo.Constraint(model.pairs, rule=lambda _, i, j: y[i, j] >= x[i] + x[j] - 1)
+
+
+def set_objective(
+    model: pyo.ConcreteModel, instance: Model, cost: np.ndarray, terms: Iterable[object]
+) -> None:
+    linear = sum(c * model.x[j] for j, c in enumerate(cost.tolist()))
+    sense = pyo.maximize if instance.sense == "max" else pyo.minimize
+    total = instance.matrix.offset + linear + pyo.quicksum(terms)
+    model.objective = pyo.Objective(expr=total, sense=sense)
+
+
+def split_objective(instance: Model, method: str) -> tuple[np.ndarray, Products]:
+    """Linear coefficients and products. A binary's square is the binary itself."""
+    cost, quadratic = instance.matrix.cost.copy(), instance.matrix.quadratic
+    if quadratic is None:
+        return cost, {}
+    involved = np.r_[quadratic.row, quadratic.col]
+    if others := involved[~_binaries(instance)[involved]].tolist():
+        raise UnsupportedError(
+            f"{method} linearises products of binary variables, but {instance.columns[others[0]]} "
+            "is not binary; use --solver scip, gurobi or cplex with the method mip"
+        )
+    upper = sparse.coo_array(sparse.triu(quadratic + quadratic.T, 1))
+    pairs = zip(upper.row.tolist(), upper.col.tolist(), strict=True)
+    return cost + quadratic.diagonal(), dict(zip(pairs, upper.data.tolist(), strict=True))
+
+
+def _binaries(instance: Model) -> np.ndarray:
+    matrix = instance.matrix
+    return matrix.integer & (matrix.lower >= 0) & (matrix.upper <= 1)
+
+
+def _entries(rows: sparse.csr_array, row: int) -> list[tuple[int, float]]:
+    span = slice(rows.indptr[row], rows.indptr[row + 1])
+    return list(zip(rows.indices[span].tolist(), rows.data[span].tolist(), strict=True))
+
+
+def _finite(value: float) -> float | None:
+    return float(value) if np.isfinite(value) else None

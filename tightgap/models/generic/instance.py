@@ -1,0 +1,135 @@
+"""Any linear or binary quadratic model as an instance, with its checker."""
+
+import math
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from tightgap.core.errors import InfeasibleError, InputError
+from tightgap.core.instance import Instance, Solution
+from tightgap.instances.numbers import typical_size
+from tightgap.instances.tables import write_table
+from tightgap.models.mip.matrix import Matrix, Values
+
+TOLERANCE = 1e-6  # Relative, for whatever involves a continuous variable.
+
+
+class Model(Instance):
+    """A copy of a model's numbers and names. The model itself is neither kept nor changed."""
+
+    problem = "model"
+
+    def __init__(
+        self, matrix: Matrix, columns: Sequence[str], rows: Sequence[str], name: str
+    ) -> None:
+        self.matrix, self.sense, self.name = matrix, matrix.sense, name
+        self.columns, self.rows = list(columns), list(rows)
+        if not self.columns or len(set(self.columns)) < len(self.columns):
+            raise InputError("the model needs variables, each with a name of its own")
+        numbers = [matrix.cost, matrix.rows.data, [matrix.offset], self._products.data]
+        limits = [matrix.lower, matrix.upper, matrix.row_lower, matrix.row_upper]
+        if not np.isfinite(np.concatenate(numbers)).all() or np.isnan(np.concatenate(limits)).any():
+            raise InputError("the model has a coefficient that is infinite or not a number")
+
+    @staticmethod
+    def from_pyomo(model: Any) -> "Model":
+        import pyomo.environ as pyo
+
+        from tightgap.models.mip.compile import compile_model
+
+        matrix = compile_model(model)
+        columns = [variable.name for variable in model.component_data_objects(pyo.Var)]
+        rows = [row.name for row in model.component_data_objects(pyo.Constraint, active=True)]
+        return Model(matrix.unlabelled(), columns, rows, model.name.replace("unknown", "model"))
+
+    def __repr__(self) -> str:
+        return f"<Model {self.name!r}: {len(self.columns)} variables, {len(self.rows)} constraints>"
+
+    def evaluate(self, solution: Solution) -> float:
+        point = self.point(solution.get("values") if isinstance(solution, dict) else None)
+        if violations := self.violations(point, np.arange(len(self.rows))):
+            raise InfeasibleError(violations)
+        value = math.fsum([self.matrix.offset, *self.matrix.cost * point])
+        value += float(point @ (self._products @ point))
+        return round(value) if self.unit else value
+
+    def point(self, values: Any) -> np.ndarray:
+        """The vector of a mapping from variables' names to values; those left out are 0."""
+        if not isinstance(values, dict):
+            raise InfeasibleError(["the solution needs 'values', from variables' names to numbers"])
+        point = np.zeros(len(self.columns))
+        for name, value in values.items():
+            if name not in self._places:
+                raise InfeasibleError([f"the model has no variable {name!r}"])
+            if not isinstance(value, int | float | np.number) or not abs(float(value)) < 1e30:
+                raise InfeasibleError([f"{name} is {value!r}, not a finite number"])
+            point[self._places[name]] = value
+        return point
+
+    def violations(self, point: np.ndarray, rows: np.ndarray) -> list[str]:
+        """Of the variables' domains, and of these constraints."""
+        matrix = self.matrix
+        slack = TOLERANCE * np.maximum(np.abs(point), 1) * ~matrix.integer
+        wrong = (point < matrix.lower - slack) | (point > matrix.upper + slack)
+        wrong |= matrix.integer & (point % 1 != 0)
+        found = [f"{self.columns[j]} cannot be {point[j]:g}" for j in np.flatnonzero(wrong)[:100]]
+        chosen = matrix.rows[rows]
+        # A row of integer variables may be off only by the rounding of its decimal coefficients.
+        size = abs(chosen) @ np.abs(point)
+        slack = np.where(abs(chosen) @ ~matrix.integer, TOLERANCE * (size + 1), 1e-14 * size)
+        activity = chosen @ point
+        miss = np.maximum(matrix.row_lower[rows] - activity, activity - matrix.row_upper[rows])
+        broken = np.flatnonzero(miss > slack)[:100]
+        return found + [f"{self.rows[rows[i]]} is missed by {miss[i]:g}" for i in broken]
+
+    @cached_property
+    def unit(self) -> float | None:
+        matrix, products = self.matrix, self._products
+        priced = np.r_[np.flatnonzero(matrix.cost), products.row, products.col]
+        whole = not (np.r_[matrix.cost, products.data, matrix.offset] % 1).any()
+        return 1 if whole and matrix.integer[priced].all() else None
+
+    @cached_property
+    def magnitude(self) -> float:
+        return typical_size(np.abs(np.r_[self.matrix.cost, self._products.data]))
+
+    def attributes(self) -> dict[str, Any]:
+        return {"variables": len(self.columns), "constraints": len(self.rows)}
+
+    def describe(self, solution: Solution) -> list[str]:
+        return [f"{name} = {value:.12g}" for name, value in solution["values"].items()]
+
+    def save_solution(self, solution: Solution, path: Path | str) -> None:
+        write_table(path, ("variable", "value"), solution["values"].items())
+
+    def _content(self) -> Iterable[bytes]:
+        """Names count, since solutions and parameters refer to them."""
+        matrix = self.matrix
+        yield "\n".join([self.sense, *self.columns, *self.rows]).encode()
+        parts = [matrix.cost, matrix.offset, matrix.lower, matrix.upper, matrix.integer]
+        for table in (matrix.rows.sorted_indices(), sparse.csr_array(self._products)):
+            parts += [table.indptr, table.indices, table.data]
+        for part in (*parts, matrix.row_lower, matrix.row_upper):
+            yield np.asarray(part, dtype="<f8").tobytes()
+
+    @cached_property
+    def _places(self) -> dict[str, int]:
+        return {name: place for place, name in enumerate(self.columns)}
+
+    @cached_property
+    def _products(self) -> sparse.coo_array:
+        size, quadratic = len(self.columns), self.matrix.quadratic
+        return sparse.coo_array((size, size)) if quadratic is None else quadratic
+
+
+def decode(instance: Model, values: Values) -> Solution:
+    named = values.get("x", {}).items()
+    return {"values": {instance.columns[j]: v for j, v in named if j < len(instance.columns)}}
+
+
+def encode(instance: Model, solution: Solution) -> Values:
+    return {"x": dict(enumerate(instance.point(solution["values"]).tolist()))}

@@ -1,0 +1,81 @@
+"""Reading an LP or MPS file, through HiGHS."""
+
+import re
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from tightgap.core import files
+from tightgap.core.errors import InputError, file_error
+from tightgap.models.generic.instance import Model
+from tightgap.models.mip.highs import set_options
+from tightgap.models.mip.matrix import Matrix
+
+_FIRST_WORD = {".lp": r"(max|min)\w*\b", ".mps": r"(NAME|ROWS|OBJSENSE)\b"}
+_LAST_WORD = {".lp": "end", ".mps": "ENDATA"}
+
+
+def read(path: Path) -> Model:
+    plain = Path(path.name.lower().removesuffix(".gz"))
+    if plain.suffix not in _LAST_WORD:
+        raise file_error(path, None, "a model must be an .lp or .mps file")
+    text = files.read_text(path)
+    _require_whole(path, text, plain.suffix)
+    highs, complaints = highspy.Highs(), list[str]()
+    set_options(highs, log_to_console=False, small_matrix_value=1e-12)
+    highs.cbLogging.subscribe(lambda event: complaints.append(event.message))
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, "model" + plain.suffix)
+        copy.write_text(text + "\n", encoding="utf-8")
+        status = highs.readModel(str(copy))
+    # After a warning HiGHS goes on with what it understood, which is another model.
+    ignored = [line for line in complaints if re.match(r"ERROR|WARNING.*(ignor|undefin)", line)]
+    if status == highspy.HighsStatus.kError or ignored:
+        cause = " ".join((ignored or ["it is not valid"])[0].replace(str(copy), path.name).split())
+        raise file_error(path, None, f"HiGHS cannot read this model: {cause}")
+    try:
+        model = highs.getModel()
+        lp, name = model.lp_, path.name[: len(plain.stem)]
+        return Model(_matrix(lp, model.hessian_), lp.col_names_, lp.row_names_, name)
+    except InputError as error:
+        raise file_error(path, None, str(error)) from error
+
+
+def _require_whole(path: Path, text: str, suffix: str) -> None:
+    """HiGHS skips what precedes the objective, and takes a file that is cut short."""
+    comment = r"\\.*" if suffix == ".lp" else r"^\*.*"
+    numbered = enumerate((re.sub(comment, "", line).strip() for line in text.split("\n")), 1)
+    lines = [(number, line) for number, line in numbered if line] or [(1, "")]
+    if not re.match(_FIRST_WORD[suffix], lines[0][1], re.IGNORECASE):
+        raise file_error(path, lines[0][0], f"this is not how an {suffix} file begins")
+    if lines[-1][1].lower() != _LAST_WORD[suffix].lower():
+        raise file_error(path, lines[-1][0], f"the file ends here, without {_LAST_WORD[suffix]}")
+
+
+def _matrix(lp: Any, hessian: Any) -> Matrix:
+    size, kinds = lp.num_col_, highspy.HighsVarType
+    integrality = list(lp.integrality_) or [kinds.kContinuous] * size
+    if not set(integrality) <= {kinds.kContinuous, kinds.kInteger}:
+        raise InputError("semi-continuous variables are not supported")
+    columns = (lp.a_matrix_.value_, lp.a_matrix_.index_, lp.a_matrix_.start_)
+    quadratic = None
+    if np.any(hessian.value_):  # It holds the lower triangle of a matrix that is halved.
+        lower = sparse.csc_array((hessian.value_, hessian.index_, hessian.start_), (size, size))
+        quadratic = sparse.coo_array(lower - sparse.diags_array(lower.diagonal() / 2))
+        quadratic.eliminate_zeros()
+    return Matrix(
+        sense="max" if lp.sense_ == highspy.ObjSense.kMaximize else "min",
+        cost=np.array(lp.col_cost_),
+        rows=sparse.csr_array(sparse.csc_array(columns, (lp.num_row_, size), float)),
+        row_lower=np.array(lp.row_lower_),
+        row_upper=np.array(lp.row_upper_),
+        lower=np.array(lp.col_lower_),
+        upper=np.array(lp.col_upper_),
+        integer=np.array([kind == kinds.kInteger for kind in integrality], dtype=bool),
+        offset=lp.offset_,
+        quadratic=quadratic,
+    )

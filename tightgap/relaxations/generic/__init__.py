@@ -1,0 +1,1 @@
+"""Lagrangian and surrogate bounds of any model."""

@@ -1,0 +1,90 @@
+"""The constraints that a relaxation moves into the objective, or adds up."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from tightgap.core import gaps
+from tightgap.core.budget import Budget
+from tightgap.core.certificates import CertificateError, numbers
+from tightgap.core.errors import InputError
+from tightgap.core.parameters import parameter
+from tightgap.core.result import Certificate
+from tightgap.core.run import Options
+from tightgap.models.generic.formulations import fgw
+from tightgap.models.generic.instance import Model
+from tightgap.models.mip.driver import solve_model
+
+# Pyomo writes the constraint assign[1] into a file as c_e_assign(1)_.
+_AS_WRITTEN = re.compile(r"[cr]_[elu]_(.*)_")
+
+
+@dataclass(frozen=True)
+class DualiseParameters:
+    dualize: tuple[str, ...] = parameter((), "names of the constraints to relax; * is a wildcard")
+
+
+class Dualised:
+    """The chosen rows as `sides x <= limits`. A range gives two sides, and an equality one."""
+
+    def __init__(self, instance: Model, rows: np.ndarray) -> None:
+        matrix = instance.matrix
+        self.instance, self.chosen = instance, rows
+        self.kept = np.setdiff1d(np.arange(len(instance.rows)), rows)
+        lower, upper = matrix.row_lower[rows], matrix.row_upper[rows]
+        has_upper, has_lower = np.isfinite(upper), np.isfinite(lower) & (lower != upper)
+        self._rows = np.r_[rows[has_upper], rows[has_lower]]
+        self._signs = np.r_[np.ones(has_upper.sum()), -np.ones(has_lower.sum())]
+        self.sides = sparse.csr_array(sparse.diags_array(self._signs) @ matrix.rows[self._rows])
+        self.limits = np.r_[upper[has_upper], -lower[has_lower]]
+        self.signed = matrix.row_lower[self._rows] != matrix.row_upper[self._rows]
+
+    @staticmethod
+    def by_name(instance: Model, patterns: tuple[str, ...]) -> "Dualised":
+        plain = [m[1] if (m := _AS_WRITTEN.fullmatch(name)) else name for name in instance.rows]
+        families = dict.fromkeys(re.sub(r"[\[(].*", "", name) for name in plain)
+        advice = f"the model has {', '.join([*families][:15]) or 'none'}"
+        if not patterns:
+            raise InputError(f"name the constraints to relax with the parameter dualize; {advice}")
+        chosen: set[int] = set()
+        for pattern in patterns:
+            text = re.escape(pattern).replace(r"\*", ".*").replace(r"\?", ".")
+            fits = re.compile(text + r"([\[(].*)?").fullmatch  # A family's name takes all of it.
+            found = [
+                row for row, name in enumerate(plain) if fits(name) or fits(instance.rows[row])
+            ]
+            if not found:
+                raise InputError(f"no constraint matches {pattern!r}; {advice}")
+            chosen.update(found)
+        return Dualised(instance, np.array(sorted(chosen)))
+
+    @staticmethod
+    def of_certificate(instance: Model, certificate: Certificate) -> tuple["Dualised", np.ndarray]:
+        listed = certificate.get("rows")
+        shape = (len(listed) if isinstance(listed, list) else -1,)
+        rows = numbers(certificate, "rows", shape, 0, len(instance.rows) - 1)
+        dualised = Dualised(instance, np.unique(rows.astype(int)))
+        multipliers = numbers(certificate, "multipliers", dualised.limits.shape)
+        if (multipliers[dualised.signed] < 0).any():
+            raise CertificateError("the multiplier of an inequality is negative")
+        return dualised, multipliers
+
+    def certificate(self, kind: str, multipliers: np.ndarray, options: Options) -> Certificate:
+        content = {"rows": self.chosen.tolist(), "multipliers": multipliers.tolist()}
+        return {"kind": kind, **content, "solver": options.solver}
+
+    def lp_multipliers(self, options: Options, budget: Budget) -> np.ndarray:
+        """From the duals of the LP relaxation, or zeros if it has none in time."""
+        instance = self.instance
+        source = instance.matrix if instance.matrix.quadratic is None else lambda: fgw(instance)
+        free = np.isinf(instance.matrix.row_lower) & np.isinf(instance.matrix.row_upper)
+        try:
+            duals = solve_model(source, options, budget, relax=True).duals
+        except InputError:  # A quadratic objective that we cannot linearise.
+            duals = None
+        if duals is None or free.any():
+            return np.zeros(len(self.limits))
+        multipliers = gaps.sign(instance.sense) * self._signs * duals[self._rows]
+        return np.where(self.signed, multipliers.clip(0), multipliers)

@@ -1,0 +1,93 @@
+"""The surrogate bound of any model: the chosen rows, added up with multipliers, as one row.
+
+The search is Karwan and Rardin's. Multipliers can do better only if their row cuts off every
+solution found so far, so the next are those that cut them off by the widest margin.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linprog
+
+from tightgap.core import gaps
+from tightgap.core.budget import Budget
+from tightgap.core.errors import UnsupportedError
+from tightgap.core.method import Recomputed
+from tightgap.core.result import Certificate
+from tightgap.core.run import Options, Run
+from tightgap.models.generic.instance import Model
+from tightgap.models.generic.methods import solvable
+from tightgap.models.mip.driver import solve_model
+from tightgap.models.mip.job import Outcome
+from tightgap.relaxations.generic.dualised import Dualised, DualiseParameters
+
+
+def surrogate(instance: Model, run: Run, parameters: DualiseParameters) -> None:
+    dualised, budget = Dualised.by_name(instance, parameters.dualize), run.budget
+    multipliers: np.ndarray | None = dualised.lp_multipliers(run.options, budget.share(0.3))
+    excesses = []
+    for _ in budget.steps():
+        if multipliers is None:
+            break
+        outcome = _solve(dualised, multipliers, run.options, budget)
+        certificate = dualised.certificate("surrogate", multipliers, run.options)
+        run.count("iterations")
+        if outcome.ending == "infeasible":
+            run.prove_infeasible("even the surrogate relaxation has no solution", certificate)
+        elif outcome.ending == "unbounded" and run.bound is None:
+            raise UnsupportedError(
+                "the surrogate relaxation is unbounded; give the variables bounds"
+            )
+        elif outcome.bound is not None:
+            run.prove(outcome.bound, certificate)
+        if outcome.values is None:
+            break
+        found = outcome.values.get("x", {})
+        point = np.array([found.get(column, 0.0) for column in range(len(instance.columns))])
+        excesses.append(dualised.sides @ point - dualised.limits)
+        multipliers = _cutting_off(np.array(excesses), dualised.signed)
+
+
+def recompute(instance: Model, certificate: Certificate, budget: Budget) -> Recomputed:
+    dualised, multipliers = Dualised.of_certificate(instance, certificate)
+    outcome = _solve(dualised, multipliers, Options(solver=str(certificate.get("solver"))), budget)
+    nothing = gaps.sign(instance.sense) * (-np.inf if outcome.ending == "infeasible" else np.inf)
+    basis = "from the multipliers, on a solver's word for the surrogate problem"
+    return Recomputed(
+        nothing if outcome.bound is None else outcome.bound, basis, not budget.over, True
+    )
+
+
+def _solve(
+    dualised: Dualised, multipliers: np.ndarray, options: Options, budget: Budget
+) -> Outcome:
+    instance, kept = dualised.instance, dualised.kept
+    matrix, weights = instance.matrix, multipliers / (np.abs(multipliers).max(initial=0) or 1)
+    row, limit = weights @ dualised.sides, weights @ dualised.limits
+    # A solver would drop dust from the row, so we do, and loosen the limit by what it could add.
+    dust = (np.abs(row) < 1e-9) & (row != 0)
+    limit += np.abs(row[dust]) @ np.maximum(-matrix.lower, matrix.upper)[dust].clip(0, 1e6)
+    relaxed = replace(
+        matrix,
+        rows=sparse.vstack([matrix.rows[kept], sparse.csr_array([row * ~dust])], format="csr"),
+        row_lower=np.r_[matrix.row_lower[kept], -np.inf],
+        row_upper=np.r_[matrix.row_upper[kept], limit],
+    )
+    return solve_model(solvable(relaxed, instance.columns, options), options, budget)
+
+
+def _cutting_off(excesses: np.ndarray, signed: np.ndarray) -> np.ndarray | None:
+    """Multipliers of at most 1 under which every solution so far is in excess, if there are any."""
+    scale = np.abs(excesses).max(axis=0).clip(1e-6)
+    bounds = [*((0 if sign else -1, 1) for sign in signed), (None, 1)]
+    rows = np.c_[-excesses / scale, np.ones(len(excesses))]
+    lp = linprog(np.r_[np.zeros(len(signed)), -1], rows, np.zeros(len(rows)), bounds=bounds)
+    if not lp.success:
+        return None
+    multipliers = np.where(signed, lp.x[:-1].clip(0), lp.x[:-1]) / scale
+    return (
+        multipliers
+        if (excesses @ multipliers).min() > 1e-5 * np.abs(multipliers).max(initial=0)
+        else None
+    )
