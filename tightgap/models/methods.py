@@ -6,7 +6,7 @@ from typing import Any, Protocol, runtime_checkable
 from tightgap.core.budget import Budget
 from tightgap.core.certificates import CertificateError, numbers
 from tightgap.core.errors import InfeasibleError, InputError, UnsupportedError
-from tightgap.core.instance import Instance
+from tightgap.core.instance import Instance, Solution
 from tightgap.core.method import Formulation, Recomputed, resolve
 from tightgap.core.parameters import as_json, call_with, fill, parameter_class
 from tightgap.core.result import Certificate
@@ -37,6 +37,16 @@ def build_model(formulation: Formulation, instance: Instance, parameters: Any) -
     return call_with(resolve(formulation.build), parameters, instance)
 
 
+def offer_solvers_solution(run: Run, solution: Solution) -> bool:
+    """False if it is within the solver's tolerances, but not within the rules."""
+    try:
+        run.offer(solution)
+    except InfeasibleError:
+        run.count("rejected_solutions")
+        return False
+    return True
+
+
 def solve_mip(
     formulation: Formulation,
     instance: Instance,
@@ -55,10 +65,7 @@ def solve_mip(
 
     def take(news: Outcome) -> None:
         if news.values is not None:
-            try:
-                run.offer(decode(instance, news.values))
-            except InfeasibleError:  # Within the solver's tolerances, but not within the rules.
-                run.count("rejected_solutions")
+            offer_solvers_solution(run, decode(instance, news.values))
         if news.bound is not None:
             run.prove(news.bound, {"kind": "solver", "solver": run.options.solver})
 

@@ -10,9 +10,10 @@ import numpy as np
 from scipy import sparse
 
 from tightgap.core.budget import Budget
-from tightgap.core.errors import InfeasibleError, UnsupportedError
+from tightgap.core.errors import UnsupportedError
 from tightgap.core.jit import inner, kernel
 from tightgap.core.run import Run
+from tightgap.models.methods import offer_solvers_solution
 from tightgap.models.mip.driver import solve_model
 from tightgap.models.mip.job import Outcome
 from tightgap.models.mip.matrix import Matrix, binary_program, excluding
@@ -117,17 +118,12 @@ class Assignment:
         return outcome
 
     def _hand_in(self, offered: np.ndarray) -> bool:
-        """False if the plan holds only within the solver's tolerances."""
         offers: list[list[int]] = [[] for _ in range(self._dual.products)]
         for product, flags in zip(self._products, offered, strict=True):
             offers[product] = np.flatnonzero(flags).tolist()
-        try:
-            self._run.offer({"offers": offers})
-        except InfeasibleError:
-            self._run.count("rejected_solutions")
-            return False
-        self._offered = offered
-        return True
+        if accepted := offer_solvers_solution(self._run, {"offers": offers}):
+            self._offered = offered
+        return accepted
 
     def _model(
         self, kept: np.ndarray, rows: np.ndarray, clients: np.ndarray, least: float

@@ -8,10 +8,10 @@ from functools import partial
 import numpy as np
 import pyomo.environ as pyo
 
-from tightgap.core.errors import InfeasibleError
 from tightgap.core.run import Run
 from tightgap.instances.dmp.instance import Dmp, empty_plan
 from tightgap.models.dmp import decode, standard
+from tightgap.models.methods import offer_solvers_solution
 from tightgap.models.mip.driver import solve_model
 from tightgap.models.mip.job import Outcome
 
@@ -58,10 +58,7 @@ def assignment(instance: Dmp, products: list[int]) -> pyo.ConcreteModel:
 def _drop_and_assign(instance: Dmp, run: Run, scores: np.ndarray) -> None:
     def take(news: Outcome) -> None:
         if news.values is not None:
-            try:
-                run.offer(decode(instance, news.values))
-            except InfeasibleError:  # Within the solver's tolerances, but not within the rules.
-                run.count("rejected_solutions")
+            offer_solvers_solution(run, decode(instance, news.values))
 
     kept, options = survivors(instance, scores), run.options
     while kept and not run.budget.over:
