@@ -54,3 +54,18 @@ def test_a_plan_that_may_waste_no_cent():
     cents = np.random.default_rng(1).multinomial(25_000, np.arange(1, 31) / 465, size=20).ravel()
     result = tg.solve(tg.Dfcp(cents / 100, [[30, 250, 10]]), time_limit=60)
     assert (result.status, result.objective) == ("optimal", 200)
+
+
+def test_envelopes_that_are_dealt_in_groups_keep_their_counts():
+    instance, kinds = tg.generate("dfcp", coupons=30_000, total=400_000), np.zeros(1000, dtype=int)
+    places, filled = fill(receipts_of(instance), kinds, np.random.default_rng(1), Budget(), 1)
+    assert filled.all()
+    assert instance.evaluate(distribution(kinds, places)) == 10_000
+
+
+def test_extreme_prices_prove_nothing_false():
+    instance = tg.Dfcp([1, 2, 3, 4, 5, 6, 7], [(2, 8, 1)])
+    result = tg.solve(instance, "counts")
+    prices = [[0, 1e-300] + [1e100] * 5]
+    forged = replace(result, bound=1, certificate=result.certificate | {"prices": prices})
+    assert not tg.check(instance, forged).accepted

@@ -74,6 +74,7 @@ class CountBound:
     ) -> tuple[float, np.ndarray]:
         """A bound on the box from the LP's duals, which holds whatever their accuracy."""
         scale = np.maximum(costs.max(axis=1), 1e-300)
+        scale = np.maximum(scale, 1e-18 * supply)  # A row with so much to spare never binds.
         lp = linprog(
             -self._rewards, costs / scale[:, None], supply / scale, bounds=np.c_[low, high]
         )

@@ -1,5 +1,6 @@
 """Filling a given set of envelopes: deal the receipts, then swap until none is short of value."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from tightgap.instances.dfcp.instance import Receipts
 _HAND = 64  # Receipts of an envelope that one step looks at, at most.
 _STEPS_IN_SLICE = 2000
 _DEALT_IN_SLICE = 20_000_000  # Receipts times envelopes.
+_GROUP = 150  # Envelopes that are dealt together, for each unit of effort.
 
 
 class _Table(NamedTuple):
@@ -41,26 +43,41 @@ def fill(
         spare=np.append(-receipts.counts[kinds], 0),
         hands=np.zeros((2, _HAND), dtype=np.int64),
     )
-    order, step = np.argsort(-receipts.values, kind="stable"), _DEALT_IN_SLICE // (pile + 1) + 1
-    for dealt in range(0, size, step):
-        if dealt and budget.over:
+    for number, work in enumerate(_deals(receipts, kinds, pile // (_GROUP * effort) + 1)):
+        if number and budget.over:
             effort = 0
             break
-        _deal(table, order[dealt : dealt + step], size - dealt)
+        _deal(table, *work)
     for _ in range(effort):
         if budget.over or _balance(table, rng, _STEPS_IN_SLICE):
             break
     return table.places, (table.surplus[:-1] >= 0) & (table.spare[:-1] >= 0)
 
 
+def _deals(
+    receipts: Receipts, kinds: np.ndarray, groups: int
+) -> Iterator[tuple[np.ndarray, np.ndarray, int]]:
+    """Dealing costs receipts times envelopes, so each group gets its share of large and small."""
+    order = np.argsort(-receipts.values, kind="stable")
+    members = [np.arange(group, len(kinds), groups) for group in range(groups)]
+    needs = np.cumsum([max(receipts.counts[kinds[group]].sum(), 1) for group in members])
+    shares = np.diff(np.floor(needs / needs[-1] * len(order)).astype(int), prepend=0)
+    turns = np.concatenate([(np.arange(share) + 0.5) / max(share, 1) for share in shares])
+    ranks = np.argsort(np.argsort(turns, kind="stable"))
+    for group, own in zip(members, np.split(order[ranks], np.cumsum(shares)[:-1]), strict=True):
+        step = _DEALT_IN_SLICE // (len(group) + 1) + 1
+        for dealt in range(0, len(own), step):
+            yield group, own[dealt : dealt + step], len(own) - dealt
+
+
 @kernel
-def _deal(table: _Table, coupons: np.ndarray, undealt: int) -> None:
+def _deal(table: _Table, envelopes: np.ndarray, coupons: np.ndarray, undealt: int) -> None:
     """Largest first, each to the envelope that needs most for each free slot and wastes nothing."""
     pile = len(table.first) - 1
-    slots = -np.minimum(table.spare, 0).sum()
+    slots = -np.minimum(table.spare[envelopes], 0).sum()
     for coupon in coupons:
         value, best, highest = table.values[coupon], pile, -np.inf
-        for envelope in range(pile):
+        for envelope in envelopes:
             need, free = -table.surplus[envelope], -table.spare[envelope]
             score = need / max(free, 0.5) if need >= value else need - value
             if score > highest and (free > 0 if slots >= undealt else need > 0):

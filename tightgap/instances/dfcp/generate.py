@@ -26,7 +26,7 @@ def paper(rng: np.random.Generator, parameters: Size) -> Dfcp:
     """After section V-A of Sylejmani et al.: 30% of the receipts are large."""
     coupons = parameters.coupons
     large = rng.permutation(coupons) < round(0.3 * coupons)
-    weights = np.where(large, rng.uniform(5, 50, coupons), rng.uniform(0.5, 5, coupons))
+    weights = np.where(large, rng.uniform(10, 30, coupons), rng.uniform(1, 10, coupons))
     return _scaled("dfcp", weights, parameters)
 
 
