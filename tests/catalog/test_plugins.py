@@ -4,13 +4,17 @@ import os
 import shutil
 import subprocess
 import sys
+from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
+import pyomo.environ as pyo
 import pytest
 
 import tightgap as tg
 from support.cli import COMMAND, tightgap
 from support.qmkp import examples
+from tightgap.core.parameters import fill
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
@@ -87,3 +91,46 @@ def test_built_in_names_stay_and_a_broken_script_names_its_line(tmp_path):
     (tmp_path / "bad.py").write_text("\n1 / 0")
     done = tightgap("methods", "--plugin", tmp_path / "bad.py", code=2)
     assert "bad.py, line 2: ZeroDivisionError" in done.stderr
+
+
+def test_a_formulation_of_the_other_sense_is_refused():
+    @tg.register_formulation("qmkp", "negated")
+    def negated(instance):
+        model = tg.formulate(instance, "fgw")
+        (goal,) = model.component_data_objects(pyo.Objective)
+        goal.expr, goal.sense = -goal.expr, pyo.minimize
+        return model
+
+    with pytest.raises(tg.InputError, match="must maximise"):
+        tg.solve(examples()[0], "lp:negated")
+
+
+def test_a_plug_in_builds_on_another():
+    tg.register_formulation("qmkp", "first")(lambda instance: tg.formulate(instance, "fgw"))
+    tg.register_formulation("qmkp", "second")(lambda instance: tg.formulate(instance, "first"))
+    assert tg.solve(examples()[0], "lp:second").bound == tg.solve(examples()[0], "lp:fgw").bound
+
+
+def test_tables_keyed_by_pairs_and_parameters_that_are_lists():
+    @dataclass
+    class Arcs(tg.Instance):
+        costs: dict
+        problem, sense = "arcs", "min"
+
+        def evaluate(self, solution):
+            return 0
+
+    @dataclass
+    class Parameters:
+        sizes: list[int] = field(default_factory=list)
+
+    assert Arcs({(0, np.int64(1)): 5}).content_hash == Arcs({(0, 1): 5}).content_hash
+    assert Arcs({(1, 0): 5}).content_hash != Arcs({(0, 1): 5}).content_hash
+    assert fill(Parameters, {"sizes": "1,2"}).sizes == [1, 2]
+
+
+def test_a_plug_in_reader_that_fails_names_the_file(tmp_path):
+    (tmp_path / "n.txt").write_text("1 2 x")
+    script = EXAMPLES / "new_problem.py"
+    done = tightgap("solve", "partition", tmp_path / "n.txt", "--plugin", script, code=2)
+    assert "n.txt: cannot be read" in done.stderr

@@ -122,6 +122,8 @@ def test_the_operators_work_on_sets():
     mutants = {tuple(pga.mutate(common, np.array([9]), rng)) for _ in range(40)}
     assert mutants == {(3,), (54,), (3, 9, 54)}
     outcomes = [cones.Outcome(0, value, common) for value in (-1, 0, 2)]
+    assert pga.roulette(outcomes).tolist() == [0, 0, 1]
+    outcomes = [cones.Outcome(0, value, common) for value in (-4, -3, -1)]
     assert pga.roulette(outcomes).tolist() == [0, 0.25, 0.75]
 
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from tightgap.catalog.registry import find_entry, find_problem, plugins_for
+from tightgap.catalog.registry import find_entry, find_problem, involves_plugin
 from tightgap.core import provenance
 from tightgap.core.errors import InfeasibleError, InputError, file_error
 from tightgap.core.files import PathLike
@@ -34,6 +34,10 @@ def read(problem: str, path: PathLike, /, **settings: Any) -> Instance:
         instance = call_with(reader, parameters, Path(path))
     except OSError as error:  # From a plug-in's reader.
         raise file_error(Path(path), None, f"cannot be read: {error.strerror}") from error
+    except InputError:
+        raise
+    except (ValueError, IndexError, KeyError) as error:  # Likewise.
+        raise file_error(Path(path), None, f"cannot be read: {error}") from error
     if instance.name == Instance.name:
         vars(instance).update(name=Path(path).stem, settings=changed(parameters))
     return instance
@@ -107,7 +111,7 @@ def run_method(
     if entry.method.uses_solver:
         driver.warm_up(options.solver)
 
-    run = Run(instance, options, copies=bool(plugins_for(instance.problem, method)))
+    run = Run(instance, options, copies=involves_plugin(instance.problem, method))
     if watch:
         run.budget.signals.on_poll = partial(watch, run)
     if start is not None:

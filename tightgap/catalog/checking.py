@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from tightgap.catalog.api import Solvable, as_instance, problem_of
-from tightgap.catalog.registry import find_entry, plugins_for
+from tightgap.catalog.registry import find_entry, involves_plugin
 from tightgap.core import gaps
 from tightgap.core.budget import Budget
 from tightgap.core.certificates import CertificateError
@@ -153,7 +153,7 @@ def _covers(claimed: float, proven: float, instance: Instance) -> bool:
 
 def _own_check(instance: Instance, method: str) -> Callable[..., Recomputed] | None:
     """How a plug-in checks its certificates, if it does. A built-in one always names a kind."""
-    if not plugins_for(instance.problem, method):
+    if not involves_plugin(instance.problem, method):
         return _recompute
     recompute = find_entry(problem_of(instance), method).method.recompute
     return None if recompute is None else resolve(recompute)

@@ -31,6 +31,16 @@ _plugins: dict[tuple[str, str, str], Plugin] = {}
 
 
 @dataclass(frozen=True)
+class Luggage:
+    """Unpickling it registers our plug-ins in the other process: all, as one may call another."""
+
+    needed: bool
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpack, (dict(_plugins) if self.needed else {},)
+
+
+@dataclass(frozen=True)
 class Entry:
     """A method as users see it. It may be a formulation's `mip:` or `lp:`."""
 
@@ -50,7 +60,10 @@ class Entry:
     def load(self, parameters: Any) -> Callable[[Instance, Run], None]:
         function = resolve(self.method.function)
         if self.formulation:
-            return partial(function, self.formulation, parameters=parameters)
+            packed = replace(
+                self.formulation, luggage=Luggage(self.formulation in _plugins.values())
+            )
+            return partial(function, packed, parameters=parameters)
         return partial(call_with, function, parameters)
 
 
@@ -79,11 +92,14 @@ def add_plugin(problem: str, plugin: Plugin) -> None:
     _plugins[problem, type(plugin).__name__, plugin.name] = plugin
 
 
-def plugins_for(problem: str, method: str) -> list[Plugin]:
-    """What another process must add before it can run this method."""
+def involves_plugin(problem: str, method: str) -> bool:
     keys = [(problem, "Problem", problem), (problem, "Method", method)]
     keys.append((problem, "Formulation", method.partition(":")[2]))
-    return [_plugins[key] for key in keys if key in _plugins]
+    return any(key in _plugins for key in keys)
+
+
+def _unpack(plugins: dict[tuple[str, str, str], Plugin]) -> None:
+    _plugins.update(plugins)
 
 
 def _with_plugins(problem: Problem) -> Problem:

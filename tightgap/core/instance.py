@@ -80,7 +80,7 @@ class Instance(ABC):
             if name not in ("name", "settings") and not name.startswith("_")
             if not isinstance(getattr(type(self), name, None), cached_property)
         }
-        yield json.dumps(data, sort_keys=True, default=_plain).encode()
+        yield json.dumps(_with_text_keys(data), sort_keys=True, default=_plain).encode()
 
     @cached_property
     def content_hash(self) -> str:
@@ -95,6 +95,16 @@ class Instance(ABC):
 def as_plain(value: Any) -> Any:
     """A copy in the types that JSON has."""
     return json.loads(json.dumps(value, default=_plain))
+
+
+def _with_text_keys(value: Any) -> Any:
+    """JSON takes no key such as `(i, j)`, which an instance's tables often have."""
+    if isinstance(value, dict):
+        return {
+            key if isinstance(key, str) else json.dumps(key, default=_plain): _with_text_keys(entry)
+            for key, entry in value.items()
+        }
+    return list(map(_with_text_keys, value)) if isinstance(value, list | tuple) else value
 
 
 def _plain(value: Any) -> Any:

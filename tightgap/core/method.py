@@ -39,6 +39,7 @@ class Formulation:
     decode: Reference  # (instance, values of variables) -> solution
     encode: Reference | None  # (instance, solution) -> values of variables
     linear: bool = True
+    luggage: object = None  # What must travel with it to the process that builds the model.
 
     @staticmethod
     def in_module(

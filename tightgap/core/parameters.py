@@ -6,10 +6,12 @@ import math
 import numbers
 import pkgutil
 import re
+import sys
 import types
 import typing
 from collections.abc import Callable, Iterable, Mapping
 from functools import cache
+from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from tightgap.core.errors import InputError, quoted, unknown_name
@@ -79,7 +81,7 @@ def as_json(parameters: Any) -> dict[str, Any]:
 def _plain(value: Any) -> Any:
     if callable(value):
         return f"{value.__module__}:{getattr(value, '__qualname__', type(value).__name__)}"
-    return list(map(_plain, value)) if isinstance(value, tuple) else value
+    return list(map(_plain, value)) if isinstance(value, tuple | list) else value
 
 
 def changed(parameters: Any) -> dict[str, Any]:
@@ -106,6 +108,8 @@ def _convert(value: Any, hint: Any, limits: tuple[float, float]) -> Any:
         return None if str(value).lower() == "none" else _convert(value, options[0], limits)
     if origin is Callable:
         return value if callable(value) else _import_function(value)
+    if origin is list:
+        return list(_convert(value, tuple[options[0], ...], limits))  # type: ignore[valid-type]
     if hasattr(value, "ctype"):  # A Pyomo component stands for its name.
         value = [value.name] if origin is tuple else value.name
     if origin is tuple:
@@ -122,16 +126,18 @@ def _convert(value: Any, hint: Any, limits: tuple[float, float]) -> Any:
         return _TRUTHS[str(value).lower()]
     if hint in (int, float):
         return _convert_number(value, hint, *limits)
-    if not isinstance(value, hint):
+    if hint is not Any and not isinstance(value, origin or hint):
         raise ValueError("text" if hint is str else f"a {hint.__name__}")
     return value
 
 
 def _import_function(address: Any) -> Any:
+    if (folder := str(Path.cwd())) not in sys.path:
+        sys.path.append(folder)
     try:
         return pkgutil.resolve_name(address)
-    except (ImportError, AttributeError, TypeError, ValueError):
-        raise ValueError("a function, or its address as module:name") from None
+    except (ImportError, AttributeError, TypeError, ValueError) as error:
+        raise ValueError(f"a function, or its address as module:name ({error})") from None
 
 
 def _convert_number(value: Any, hint: type, low: float, high: float) -> float:

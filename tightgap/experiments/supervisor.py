@@ -28,7 +28,7 @@ POOL = WorkerPool()
 
 def parcel(instance: Instance, treatment: Treatment) -> bytes:
     """A run with the code of its plug-ins. Only the process that does the run opens it."""
-    plugins = registry.plugins_for(instance.problem, treatment.method)
+    plugins = registry.Luggage(registry.involves_plugin(instance.problem, treatment.method))
     return cloudpickle.dumps((instance, treatment, plugins))
 
 
@@ -88,9 +88,7 @@ def _job(channel: Channel, run: bytes) -> Result:
     heart = threading.Thread(target=beat, daemon=True)
     heart.start()
     try:
-        instance, treatment, plugins = cloudpickle.loads(run)
-        for plugin in plugins:
-            registry.add_plugin(instance.problem, plugin)
+        instance, treatment, _ = cloudpickle.loads(run)
         options = treatment.limits.options()
         return api.run_method(instance, treatment.method, options, vars(treatment.filled))
     finally:

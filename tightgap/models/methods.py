@@ -13,7 +13,7 @@ from tightgap.core.result import Certificate
 from tightgap.core.run import Run
 from tightgap.models.mip.driver import find_solver, solve_model
 from tightgap.models.mip.job import Outcome, as_matrix, refuse_quadratic
-from tightgap.models.mip.matrix import Values
+from tightgap.models.mip.matrix import Matrix, Values
 
 _SEPARATION_SHARE = 0.3
 
@@ -33,8 +33,14 @@ class ListsCuts(Protocol):
         """With the cuts that a point of the relaxation breaks, and `separate` off."""
 
 
-def build_model(formulation: Formulation, instance: Instance, parameters: Any) -> Any:
-    return call_with(resolve(formulation.build), parameters, instance)
+def _build(formulation: Formulation, instance: Instance, parameters: Any) -> Matrix:
+    matrix = as_matrix(call_with(resolve(formulation.build), parameters, instance))
+    if matrix.sense != instance.sense:
+        raise InputError(
+            f"the formulation {formulation.name} must {instance.sense}imise, as {instance.problem} "
+            "does, or its bounds would not be the problem's"
+        )
+    return matrix
 
 
 def offer_solvers_solution(run: Run, solution: Solution) -> bool:
@@ -70,7 +76,7 @@ def solve_mip(
             run.prove(news.bound, {"kind": "solver", "solver": run.options.solver})
 
     outcome = solve_model(
-        partial(build_model, formulation, instance, parameters),
+        partial(_build, formulation, instance, parameters),
         run.options,
         budget or run.budget,
         start=start,
@@ -104,7 +110,7 @@ def _settled(parameters: Any, instance: Instance, budget: Budget) -> Any:
 def _bound_by_lp(
     formulation: Formulation, instance: Instance, run: Run, parameters: Any
 ) -> Outcome:
-    source = partial(build_model, formulation, instance, parameters)
+    source = partial(_build, formulation, instance, parameters)
     outcome = solve_model(source, run.options, run.budget, relax=True)
     _note_no_optimum(outcome, run)
     if outcome.bound is not None and outcome.duals is not None:
@@ -128,7 +134,7 @@ def recompute_lp(
         parameters = fill(schema, certificate["parameters"])
     except (InputError, KeyError, AttributeError) as error:
         raise CertificateError(f"the certificate's parameters are wrong: {error}") from error
-    matrix = as_matrix(build_model(formulation, instance, parameters))
+    matrix = _build(formulation, instance, parameters)
     duals = numbers(certificate, "duals", matrix.row_lower.shape)
     return Recomputed(matrix.dual_bound(duals), f"from the LP duals of {formulation.name}")
 

@@ -144,7 +144,7 @@ def split_objective(instance: Model, method: str) -> tuple[np.ndarray, Products]
     if others := involved[~_binaries(instance)[involved]].tolist():
         raise UnsupportedError(
             f"{method} linearises products of binary variables, but {instance.columns[others[0]]} "
-            "is not binary; use --solver scip, gurobi or cplex with the method mip"
+            "is not binary; use --solver scip, gurobi or cplex with the method auto"
         )
     upper = sparse.coo_array(sparse.triu(quadratic + quadratic.T, 1))
     pairs = zip(upper.row.tolist(), upper.col.tolist(), strict=True)

@@ -54,7 +54,7 @@ class Model(Instance):
         if violations := self.violations(point, np.arange(len(self.rows))):
             raise InfeasibleError(violations)
         value = math.fsum([self.matrix.offset, *self.matrix.cost * point])
-        value += float(point @ (self._products @ point))
+        value += float((point * (self._products @ point)).sum())
         return round(value) if self.unit else value
 
     def point(self, values: Any) -> np.ndarray:

@@ -18,6 +18,8 @@ from tightgap.models.mip.matrix import Matrix
 _FIRST_WORD = {".lp": r"(max|min)\w*\b", ".mps": r"(NAME|ROWS|OBJSENSE)\b"}
 _LAST_WORD = {".lp": "end", ".mps": "ENDATA"}
 
+_BY_LINE = re.IGNORECASE | re.MULTILINE
+
 
 def read(path: Path) -> Model:
     plain = Path(path.name.lower().removesuffix(".gz"))
@@ -25,6 +27,8 @@ def read(path: Path) -> Model:
         raise file_error(path, None, "a model must be an .lp or .mps file")
     text = files.read_text(path)
     _require_whole(path, text, plain.suffix)
+    if plain.suffix == ".mps":
+        text = _with_plain_sense(path, text)
     highs, complaints = highspy.Highs(), list[str]()
     set_options(highs, log_to_console=False, small_matrix_value=1e-12)
     highs.cbLogging.subscribe(lambda event: complaints.append(event.message))
@@ -40,7 +44,11 @@ def read(path: Path) -> Model:
     try:
         model = highs.getModel()
         lp, name = model.lp_, path.name[: len(plain.stem)]
-        return Model(_matrix(lp, model.hessian_), lp.col_names_, lp.row_names_, name)
+        if len(lp.row_names_) != lp.num_row_:
+            raise InputError("each constraint needs a name of its own")
+        if plain.suffix == ".mps":
+            _require_declared(text, lp.col_names_)
+        return Model(_matrix(lp, model.hessian_).snapped(), lp.col_names_, lp.row_names_, name)
     except InputError as error:
         raise file_error(path, None, str(error)) from error
 
@@ -54,6 +62,28 @@ def _require_whole(path: Path, text: str, suffix: str) -> None:
         raise file_error(path, lines[0][0], f"this is not how an {suffix} file begins")
     if lines[-1][1].lower() != _LAST_WORD[suffix].lower():
         raise file_error(path, lines[-1][0], f"the file ends here, without {_LAST_WORD[suffix]}")
+
+
+def _with_plain_sense(path: Path, text: str) -> str:
+    """HiGHS minimises unless the sense is in the one form it knows, and ignores OBJNAME."""
+    if re.search(r"^OBJNAME\b", text, _BY_LINE):
+        raise file_error(path, None, "OBJNAME is not supported; make the objective the first N row")
+    stated = re.search(r"^OBJSENSE?\s+(\S+)", text, _BY_LINE)
+    sense = stated or re.search(r"^\*SENSE:(\S+)", text, _BY_LINE)  # PuLP writes a comment.
+    if sense is None:
+        return text
+    if (word := sense[1][:3].upper()) not in ("MAX", "MIN"):
+        raise file_error(path, None, f"the objective's sense is {sense[1]!r}, not MAX or MIN")
+    text = text.replace(stated[0], "", 1) if stated else text
+    return re.sub(r"^ROWS\b", f"OBJSENSE\n    {word}\nROWS", text, count=1, flags=_BY_LINE)
+
+
+def _require_declared(text: str, columns: list[str]) -> None:
+    """HiGHS makes a new variable of a misspelt name among the bounds."""
+    declared = set(re.split(r"^BOUNDS\b", text, maxsplit=1, flags=_BY_LINE)[0].split())
+    for name in columns:
+        if not declared.issuperset(name.split()):
+            raise InputError(f"the variable {name} has a bound, but is not among the COLUMNS")
 
 
 def _matrix(lp: Any, hessian: Any) -> Matrix:

@@ -14,7 +14,21 @@ from tightgap.models.mip.matrix import Matrix
 def compile_model(model: pyo.ConcreteModel) -> Matrix:
     """Columns and rows follow the model's own order, unused variables included."""
     _require_understood(model)
+    try:
+        return _compile(model).snapped()
+    except InputError:
+        raise
+    except ValueError as error:  # Pyomo's own message names the component without a value.
+        raise InputError(f"the model is incomplete: {' '.join(str(error).split())}") from error
+
+
+def _compile(model: pyo.ConcreteModel) -> Matrix:
     variables = list(model.component_data_objects(pyo.Var))
+    for variable in variables:
+        if variable.fixed and variable.value is None:
+            raise InputError(f"{variable.name} is fixed, but has no value")
+        if not (variable.fixed or variable.is_integer() or variable.is_continuous()):
+            raise UnsupportedError(f"the domain of {variable.name} has gaps; use binary variables")
     column = _Columns((id(variable), place) for place, variable in enumerate(variables))
     constraints = list(model.component_data_objects(pyo.Constraint, active=True))
     starts, columns, entries = [0], [], []
@@ -57,7 +71,7 @@ def compile_model(model: pyo.ConcreteModel) -> Matrix:
         integer=np.array([variable.is_integer() for variable in variables], dtype=bool),
         offset=float(terms.constant),
         quadratic=quadratic,
-        labels=_labels(model),
+        labels=_labels(variables),
     )
 
 
@@ -78,9 +92,10 @@ def _require_understood(model: pyo.ConcreteModel) -> None:
             raise UnsupportedError(f"{component.name} is a {kind}; transform it into constraints")
 
 
-def _labels(model: pyo.ConcreteModel) -> list[tuple[str, Any]]:
-    named = [(component.name, component) for component in model.component_objects(pyo.Var)]
-    return [(name, index) for name, component in named for index in component]
+def _labels(variables: list[Any]) -> list[tuple[str, Any]]:
+    owners = {id(owner := variable.parent_component()): owner for variable in variables}
+    names = {key: owner.name for key, owner in owners.items()}
+    return [(names[id(variable.parent_component())], variable.index()) for variable in variables]
 
 
 def _interval(lower: float | None, upper: float | None, shift: float = 0) -> tuple[float, float]:

@@ -34,6 +34,14 @@ class Matrix:
     def relaxed(self) -> "Matrix":
         return replace(self, integer=np.zeros_like(self.integer))
 
+    def snapped(self) -> "Matrix":
+        """With integer variables' bounds such as 0.9999999, left by a solver, made whole."""
+        lower, upper = (
+            np.where(self.integer & np.isclose(ends, np.rint(ends), 0, 1e-6), np.rint(ends), ends)
+            for ends in (self.lower, self.upper)
+        )
+        return replace(self, lower=lower, upper=upper)
+
     def unlabelled(self) -> "Matrix":
         return replace(self, labels=[])
 
@@ -73,15 +81,19 @@ class Matrix:
         missing limit counts as 0, and so does the reduced cost of an unbounded variable if it is
         only rounding.
         """
+        # Noise in a dual can send a free variable to infinity, so we also try without the noise.
+        quiet = np.where(np.abs(duals) > 1e-11 * np.abs(duals).max(initial=0), duals, 0.0)
+        bound = self._bound_of(duals)
+        return bound if math.isfinite(bound) else self._bound_of(quiet)
+
+    def _bound_of(self, duals: np.ndarray) -> float:
         sign = gaps.sign(self.sense)
         limit = np.where(sign * duals > 0, self.row_upper, self.row_lower)
         usable = np.isfinite(limit)
         duals = np.where(usable, duals, 0.0)
         reduced = self.cost - self.rows.T @ duals
         best = np.where(sign * reduced > 0, self.upper, self.lower)
-        size = (
-            np.abs(self.cost) + abs(self.rows.T) @ np.abs(duals) + np.abs(self.cost).max(initial=0)
-        )
+        size = np.abs(self.cost) + abs(self.rows.T) @ np.abs(duals)
         moving = np.abs(reduced) > 1e-11 * size * np.isinf(best)
         from_rows = math.fsum(duals[usable] * limit[usable])
         return self.offset + from_rows + math.fsum(reduced[moving] * best[moving])

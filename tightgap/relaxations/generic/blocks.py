@@ -1,6 +1,7 @@
 """What remains of a model without its dualised rows: independent blocks, each solved on its own."""
 
 from dataclasses import replace
+from functools import cache
 from typing import NamedTuple
 
 import networkx as nx
@@ -36,23 +37,26 @@ class Subproblem:
         self.quadratic = (
             None if matrix.quadratic is None else sparse.csr_array(sign * matrix.quadratic)
         )
-        self.blocks = [
-            _Block(instance, columns, rows, self.quadratic, options)
-            for columns, rows in _components(matrix.rows[kept], self.quadratic, kept)
-        ]
+        self.blocks = _components(matrix.rows[kept], self.quadratic, kept)
+        # Built when first solved, so that thousands of them cannot hold up the time limit.
+        self._block = cache(lambda k: _Block(instance, *self.blocks[k], self.quadratic, options))
         self._matrix = matrix
         self._loose = np.ones(len(matrix.cost), dtype=bool)
-        for block in self.blocks:
-            self._loose[block.columns] = False
+        for columns, _ in self.blocks:
+            self._loose[columns] = False
         self.solves = 0
         self.used_solver = False
         self.unbounded: str | None = None  # A variable that was last seen running away.
         self._names = instance.columns
 
-    def solve(self, costs: np.ndarray, budget: Budget) -> Best:
-        point, bound = self._solve_loose(costs)
+    def solve(self, costs: np.ndarray, sizes: np.ndarray, budget: Budget) -> Best:
+        """`sizes` has, for each cost, the sum of the absolute values that went into it."""
+        point, bound = self._solve_loose(costs, sizes)
         solved: dict[tuple[bytes, bytes], Best] = {}
-        for block in self.blocks:
+        for number in range(len(self.blocks)):
+            if number % 50 == 49 and budget.over:
+                return Best(None, np.inf)
+            block = self._block(number)
             own = costs[block.columns]
             if (key := (block.shape, own.tobytes())) not in solved:
                 solved[key] = block.solve(own, budget)
@@ -70,14 +74,14 @@ class Subproblem:
             costs @ point + (0 if self.quadratic is None else point @ (self.quadratic @ point))
         )
 
-    def _solve_loose(self, costs: np.ndarray) -> tuple[np.ndarray, float]:
+    def _solve_loose(self, costs: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, float]:
         """Variables in no remaining constraint go to their better end."""
         matrix = self._matrix
         lower = np.where(matrix.integer, np.ceil(matrix.lower), matrix.lower)
         upper = np.where(matrix.integer, np.floor(matrix.upper), matrix.upper)
         ends = np.where(costs > 0, upper, lower)
         # As in an LP solver, a cost within rounding of zero cannot send a variable to infinity.
-        idle = np.isinf(ends) & (np.abs(costs) <= 1e-11 * np.abs(matrix.cost).max())
+        idle = np.isinf(ends) & (np.abs(costs) <= 1e-11 * sizes)
         ends = np.where(self._loose, np.where(idle, np.clip(0, lower, upper), ends), 0)
         return ends.clip(*_box(lower, upper)) * self._loose, float(costs @ ends)
 

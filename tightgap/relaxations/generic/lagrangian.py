@@ -45,7 +45,10 @@ class _Function:
     def at(self, multipliers: np.ndarray, budget: Budget) -> Evaluation:
         dualised, matrix = self._dualised, self._dualised.instance.matrix
         costs = self.sign * matrix.cost - multipliers @ dualised.sides
-        point, bound = self._ask(costs) if self._oracle else self.subproblem.solve(costs, budget)
+        sizes = np.abs(matrix.cost) + np.abs(multipliers) @ abs(dualised.sides)
+        point, bound = (
+            self._ask(costs) if self._oracle else self.subproblem.solve(costs, sizes, budget)
+        )
         if point is None:
             raise _NoPoint(infeasible=bound == -np.inf)
         constant = self.sign * matrix.offset + multipliers @ dualised.limits
