@@ -47,8 +47,7 @@ def improve(
     if not len(start) or budget.over:
         return
     start = schedules.best if schedules.value > 0 else start
-    prices = np.vstack([schedules.guide.multipliers.T, np.zeros(schedules.instance.resources)])
-    first = _Annealed(schedules.value, parameters.heat or 0.0, start, prices)
+    first = _Annealed(schedules.value, parameters.heat or 0.0, start, schedules.prices())
     if parameters.heat is None:
         # Ragged mines need heat to reshape their first pits; smooth ones only lose time by it.
         trials = [

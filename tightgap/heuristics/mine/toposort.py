@@ -36,6 +36,13 @@ class Schedules:
             given = np.array(self.run.solution["periods"])[self.guide.blocks]
             self.consider(np.where(given < 0, self.instance.periods, given))
 
+    def prices(self) -> np.ndarray:
+        """The guide's multipliers by period and resource, in the layout's scaled units."""
+        given = np.abs(self.instance.usage[:, self.guide.blocks]).sum(axis=1)
+        scaled = np.abs(self.layout.usage).sum(axis=0)
+        worth = np.divide(given, scaled, out=np.ones_like(scaled), where=scaled > 0)
+        return np.vstack([self.guide.multipliers.T * worth, 0 * worth])
+
     def consider(self, periods: np.ndarray) -> float:
         """The schedule's value, or minus infinity if it misses a limit."""
         if (value := worth_of(self.layout, periods)) > self.value:
