@@ -82,11 +82,12 @@ def test_the_second_process_of_infls_only_moves_items_between_knapsacks():
     assert trip.feasible.tolist() == [1, 0, 0, 2]
 
 
-def test_a_random_move_that_does_not_fit_counts_towards_the_perturbation():
-    local = random_start(tg.Qmkp([5], np.zeros((1, 1)), [2], [1]))[0]
-    rng, twin = np.random.default_rng(0), np.random.default_rng(0)
-    moves.perturb(local.data, moves.unpacked(local.data), rng, 2, 0.8, 150)
-    assert rng.random() == twin.random(7)[-1]  # A move takes three draws.
+def test_a_random_move_that_does_not_fit_is_tried_again():
+    instance = tg.Qmkp([1] * 20, np.zeros((20, 20)), [1] + [9] * 19, [2])
+    data = random_start(instance)[0].data
+    state = moves.unpacked(data)
+    moves.perturb(data, state, np.random.default_rng(0), 1, 0.8, 150)
+    assert state.value[0] == 1
 
 
 def test_the_set_packing_keeps_to_overlaps_cardinality_and_knapsacks():

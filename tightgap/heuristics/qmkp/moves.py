@@ -114,16 +114,13 @@ def perturb(
 ) -> None:
     """Make `length` random moves, each keeping a falling share of the profit.
 
-    One that does not fit changes nothing, and counts all the same.
+    One that does not fit is a refused try.
     """
     share = 1 - drop
     for _ in range(length):
         for failures in range(1, _PATIENCE * (tries + 1) + 1):
             move = _random_move(data, packing, rng)
-            if move.item == NONE:
-                share -= drop
-                break
-            if packing.value[0] + move.score > share * packing.value[0]:
+            if move.item != NONE and packing.value[0] + move.score > share * packing.value[0]:
                 _apply(data, packing, move)
                 share -= drop
                 break
