@@ -34,10 +34,6 @@ def read(problem: str, path: PathLike, /, **settings: Any) -> Instance:
         instance = call_with(reader, parameters, Path(path))
     except OSError as error:  # From a plug-in's reader.
         raise file_error(Path(path), None, f"cannot be read: {error.strerror}") from error
-    except InputError:
-        raise
-    except (ValueError, IndexError, KeyError) as error:  # Likewise.
-        raise file_error(Path(path), None, f"cannot be read: {error}") from error
     if instance.name == Instance.name:
         vars(instance).update(name=Path(path).stem, settings=changed(parameters))
     return instance

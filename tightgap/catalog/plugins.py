@@ -7,7 +7,7 @@ import math
 import sys
 import traceback
 from collections.abc import Callable
-from functools import partial
+from functools import partial, wraps
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -91,7 +91,8 @@ def register_problem(
     if not isinstance(name, str) or getattr(kind, "sense", None) not in ("max", "min"):
         raise InputError(f"{kind.__name__} needs the attributes problem, and sense: 'max' or 'min'")
     generators = [Generator(generate.__name__, _summary(generate), generate)] if generate else []
-    add_plugin(name, Problem(name, _summary(kind), read or _no_reader, [], generators=generators))
+    reader = _naming_the_file(read) if read else _no_reader
+    add_plugin(name, Problem(name, _summary(kind), reader, [], generators=generators))
 
 
 def load_script(path: PathLike) -> None:
@@ -119,6 +120,21 @@ def load_script(path: PathLike) -> None:
 
 def _summary(function: Any) -> str:
     return inspect.cleandoc(function.__doc__ or "").partition("\n")[0]
+
+
+def _naming_the_file(read: Callable[..., Instance]) -> Callable[..., Instance]:
+    """Only for plug-ins: in a built-in reader these errors are bugs, which tests must see."""
+
+    @wraps(read)
+    def reader(path: Path, **parameters: Any) -> Instance:
+        try:
+            return read(path, **parameters)
+        except InputError:
+            raise
+        except (ValueError, IndexError, KeyError) as error:
+            raise file_error(path, None, f"cannot be read: {error}") from error
+
+    return reader
 
 
 def _no_reader(path: Path) -> Instance:
