@@ -41,11 +41,12 @@ class _Function:
         self._dualised, self._oracle, instance = dualised, oracle, dualised.instance
         self.sign = gaps.sign(instance.sense)
         self.subproblem = Subproblem(instance, dualised.kept, options)
+        self._absolute = abs(dualised.sides)
 
     def at(self, multipliers: np.ndarray, budget: Budget) -> Evaluation:
         dualised, matrix = self._dualised, self._dualised.instance.matrix
         costs = self.sign * matrix.cost - multipliers @ dualised.sides
-        sizes = np.abs(matrix.cost) + np.abs(multipliers) @ abs(dualised.sides)
+        sizes = np.abs(matrix.cost) + np.abs(multipliers) @ self._absolute
         point, bound = (
             self._ask(costs) if self._oracle else self.subproblem.solve(costs, sizes, budget)
         )
@@ -53,7 +54,7 @@ class _Function:
             raise _NoPoint(infeasible=bound == -np.inf)
         constant = self.sign * matrix.offset + multipliers @ dualised.limits
         value = self.subproblem.value(costs, point)
-        size = np.abs(multipliers) @ (np.abs(dualised.limits) + abs(dualised.sides) @ np.abs(point))
+        size = np.abs(multipliers) @ (np.abs(dualised.limits) + self._absolute @ np.abs(point))
         bound = max(bound, value) + constant + 1e-14 * size
         return Evaluation(value + constant, bound, dualised.limits - dualised.sides @ point)
 
