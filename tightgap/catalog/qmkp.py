@@ -1,10 +1,10 @@
 """The methods of the quadratic multiple knapsack problem."""
 
-from tightgap.catalog import qmkp_published
 from tightgap.core.method import Formulation, Generator, Method, Problem
 
 _THESIS = "Rey's thesis, section"
 _RELAXATIONS = "tightgap.relaxations.qmkp"
+_HEURISTICS = "tightgap.heuristics.qmkp"
 
 
 def _formulation(name: str, summary: str, section: str, linear: bool = True) -> Formulation:
@@ -30,7 +30,7 @@ PROBLEM = Problem(
             "search",
             "annealing across overfull knapsacks",
             "ours",
-            "tightgap.heuristics.qmkp.search:search",
+            f"{_HEURISTICS}.search:search",
             random=True,
         ),
         Method(
@@ -51,7 +51,33 @@ PROBLEM = Problem(
             f"{_THESIS} 3.4.1",
             f"{_RELAXATIONS}.lagrangian:lagrangian",
         ),
-        *qmkp_published.METHODS,
+        Method(
+            "lagrangian:drlt1",
+            "bound from pricing the symmetry of drlt1, by the bundle method",
+            f"{_THESIS} 3.4.2",
+            f"{_RELAXATIONS}.drlt1:lagrangian_drlt1",
+        ),
+        Method(
+            "ms-ils",
+            "multi-start iterated local search",
+            f"{_THESIS} 3.5",
+            f"{_HEURISTICS}.ms_ils:ms_ils",
+            random=True,
+        ),
+        Method(
+            "matheuristic-1",
+            "set packing of the bundle's knapsacks by their item counts",
+            f"{_THESIS} 3.6",
+            f"{_HEURISTICS}.matheuristics:matheuristic_1",
+            uses_solver=True,
+        ),
+        Method(
+            "matheuristic-2",
+            "set packing of the bundle's knapsacks by their profits",
+            f"{_THESIS} 3.6",
+            f"{_HEURISTICS}.matheuristics:matheuristic_2",
+            uses_solver=True,
+        ),
     ],
     formulations=[
         _formulation("qf", "the quadratic model", "3.1", linear=False),
@@ -66,6 +92,6 @@ PROBLEM = Problem(
         "packings": "tightgap.bounds.qmkp.enumeration:recompute",
         "surrogate": f"{_RELAXATIONS}.surrogate:recompute",
         "lagrangian": f"{_RELAXATIONS}.lagrangian:recompute",
-        **qmkp_published.CERTIFICATES,
+        "lagrangian:drlt1": f"{_RELAXATIONS}.drlt1:recompute",
     },
 )

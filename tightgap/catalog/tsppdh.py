@@ -1,14 +1,26 @@
 """The methods of routing with handling costs."""
 
-from tightgap.catalog import tsppdh_inputs, tsppdh_published
-from tightgap.core.method import Method, Problem
+from tightgap.core.method import Formulation, Generator, Method, Problem
+
+_GENERATE = "tightgap.instances.tsppdh.generate"
+
+
+def _published(name: str, summary: str, section: str) -> Method:
+    module = name.replace("-", "_")
+    function = f"tightgap.heuristics.tsppdh.{module}:{module}"
+    return Method(name, summary, f"Rey's thesis, section {section}", function, random=True)
+
 
 PROBLEM = Problem(
     name="tsppdh",
     title="a tour with pickups, deliveries and handling costs",
     read="tightgap.instances.tsppdh.read:read",
-    generators=tsppdh_inputs.GENERATORS,
-    formulations=tsppdh_inputs.FORMULATIONS,
+    generators=[
+        Generator(
+            "uniform", "random points and loads, by the literature's recipe", f"{_GENERATE}:uniform"
+        ),
+        Generator("glv", "the literature's 100 instances, whatever the seed", f"{_GENERATE}:glv"),
+    ],
     methods=[
         Method(
             "auto",
@@ -30,7 +42,19 @@ PROBLEM = Problem(
             "ours",
             "tightgap.relaxations.tsppdh.lagrangian:lagrangian",
         ),
-        *tsppdh_published.METHODS,
+        _published("ils", "iterated local search of Erdoğan et al.", "2.3.1"),
+        _published(
+            "ils-f", "iterated local search that orders its moves by their success", "2.3.2"
+        ),
+        _published("gils", "granular iterated local search", "2.4"),
+    ],
+    formulations=[
+        Formulation.in_module(
+            "tightgap.models.tsppdh",
+            "flow",
+            "flows of deliveries and pickups under the instance's policy, with subtour cuts",
+            "after Battarra, Erdoğan, Laporte and Vigo (2010)",
+        )
     ],
     certificates={
         "trees-and-slots": "tightgap.relaxations.tsppdh.lagrangian:recompute",
