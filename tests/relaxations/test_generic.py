@@ -148,3 +148,30 @@ def test_models_run_in_an_experiment(tmp_path):
         {"problem": "model", "instances": models, "methods": methods}, store=tmp_path / "s"
     )
     assert store.frame()["status"].tolist() == ["optimal", "bound_only"] * 2
+
+
+def chain(most):
+    """x <= 1e-10 z through y, so the surrogate row gives z a coefficient that solvers drop."""
+    model = pyo.ConcreteModel()
+    model.x, model.y = pyo.Var(bounds=(0, 1000)), pyo.Var(bounds=(0, None))
+    model.z = pyo.Var(bounds=(0, most))
+    model.link = pyo.ConstraintList()
+    model.link.add(model.x <= 1e-5 * model.y)
+    model.link.add(model.y <= 1e-5 * model.z)
+    model.top = pyo.Constraint(expr=model.z <= 1e12)
+    model.goal = pyo.Objective(expr=model.x, sense=pyo.maximize)
+    return model
+
+
+def test_dust_in_the_surrogate_row_counts_over_its_variables_whole_range():
+    assert tg.solve(chain(1e12), "surrogate", dualize="link").bound == pytest.approx(100)
+    assert 100 - 1e-6 <= tg.solve(chain(None), "surrogate", dualize="link").bound <= 1000
+
+
+def test_a_knapsack_block_may_hold_a_weight_past_64_bits():
+    model = pyo.ConcreteModel()
+    model.x = x = pyo.Var(range(3), domain=pyo.Binary)
+    model.room = pyo.Constraint(expr=1e19 * x[0] + x[1] + x[2] <= 2)
+    model.link = pyo.Constraint(expr=x[1] + x[2] <= 1)
+    model.goal = pyo.Objective(expr=sum(x.values()), sense=pyo.maximize)
+    assert tg.solve(model, "lagrangian", dualize="link").bound == pytest.approx(1)

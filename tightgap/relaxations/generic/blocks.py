@@ -118,7 +118,7 @@ class _Block:
         if self.weights is None:
             return self._by_solver(replace(self._matrix, cost=costs), budget)
         if self._matrix.quadratic is None:
-            return _by_table(costs, self.weights.astype(int), int(self._capacity))
+            return _by_table(costs, self.weights, int(self._capacity))
         from tightgap.relaxations.qmkp.qkp import solve_qkp
         from tightgap.relaxations.qmkp.qkp_tabu import qkp
 
@@ -184,12 +184,12 @@ def _by_table(profits: np.ndarray, weights: np.ndarray, capacity: int) -> Best:
     items = np.flatnonzero((profits > 0) & (weights <= capacity))
     best, taken = np.zeros(capacity + 1), np.zeros((len(items), capacity + 1), dtype=bool)
     for flags, item in zip(taken, items, strict=True):
-        weight = weights[item]
+        weight = int(weights[item])
         with_it = best[: capacity + 1 - weight] + profits[item]
         flags[weight:] = with_it > best[weight:]
         best[weight:] = np.maximum(best[weight:], with_it)
     point, room = np.zeros(len(profits)), capacity
     for flags, item in zip(taken[::-1], items[::-1], strict=True):
         if flags[room]:
-            point[item], room = 1, room - weights[item]
+            point[item], room = 1, room - int(weights[item])
     return Best(point, best[-1] * (1 + 1e-14))

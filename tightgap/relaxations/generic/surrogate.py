@@ -22,6 +22,10 @@ from tightgap.models.mip.driver import solve_model
 from tightgap.models.mip.job import Outcome
 from tightgap.relaxations.generic.dualised import Dualised, DualiseParameters
 
+_DUST = 1e-9  # A solver takes a coefficient this small for zero.
+_ROUNDING = 1e-11
+_REACH = 1e6
+
 
 def surrogate(instance: Model, run: Run, parameters: DualiseParameters) -> None:
     dualised, budget = Dualised.by_name(instance, parameters.dualize), run.budget
@@ -64,17 +68,31 @@ def _solve(
 ) -> Outcome:
     instance, kept = dualised.instance, dualised.kept
     matrix, weights = instance.matrix, multipliers / (np.abs(multipliers).max(initial=0) or 1)
-    row, limit = weights @ dualised.sides, weights @ dualised.limits
-    # A solver would drop dust from the row, so we do, and loosen the limit by what it could add.
-    dust = (np.abs(row) < 1e-9) & (row != 0)
-    limit += np.abs(row[dust]) @ np.maximum(-matrix.lower, matrix.upper)[dust].clip(0, 1e6)
+    row, limit = _added_up(dualised, weights)
     relaxed = replace(
         matrix,
-        rows=sparse.vstack([matrix.rows[kept], sparse.csr_array([row * ~dust])], format="csr"),
+        rows=sparse.vstack([matrix.rows[kept], sparse.csr_array([row])], format="csr"),
         row_lower=np.r_[matrix.row_lower[kept], -np.inf],
         row_upper=np.r_[matrix.row_upper[kept], limit],
     )
     return solve_model(solvable(relaxed, instance.columns, options), options, budget)
+
+
+def _added_up(dualised: Dualised, weights: np.ndarray) -> tuple[np.ndarray, float]:
+    """The surrogate row and its limit.
+
+    A solver would drop dust from the row, so we do, and loosen the limit by all that the dust could
+    take off the row. That is infinite if its variable has no bound on that side.
+    """
+    matrix = dualised.instance.matrix
+    weights = np.where(np.abs(weights) < _ROUNDING, 0, weights)
+    row, limit = weights @ dualised.sides, weights @ dualised.limits
+    dust = (np.abs(row) <= _DUST) & (row != 0)
+    reach = np.where(row > 0, -matrix.lower, matrix.upper).clip(0)
+    # As in an LP solver, what is left of terms that cancel cannot send a variable to infinity.
+    cancelled = np.abs(row) <= _ROUNDING * (np.abs(weights) @ abs(dualised.sides))
+    reach[cancelled & np.isinf(reach)] = _REACH
+    return row * ~dust, limit + np.abs(row[dust]) @ reach[dust]
 
 
 def _cutting_off(excesses: np.ndarray, signed: np.ndarray) -> np.ndarray | None:
