@@ -12,7 +12,7 @@ from tightgap.cli.report import report as report_command
 from tightgap.core.text import printable
 
 if TYPE_CHECKING:
-    from tightgap.experiments.plan import Plan, Task
+    from tightgap.experiments.tasks import Plan, Task
 
 Jobs = Annotated[int | None, typer.Option(help="Runs at once. By default one for each core.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
@@ -69,7 +69,8 @@ def run_with_progress(
     from rich.progress import MofNCompleteColumn, Progress
 
     from tightgap.experiments.runner import execute
-    from tightgap.experiments.store import Finished, statuses
+    from tightgap.experiments.store import statuses
+    from tightgap.experiments.tasks import Finished
 
     console = Console(stderr=True, markup=False, highlight=False, soft_wrap=True)
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
@@ -91,7 +92,7 @@ def run_with_progress(
 
 
 def _named(task: "Task") -> str:
-    from tightgap.experiments.plan import describe_choices
+    from tightgap.experiments.tasks import describe_choices
 
     seed = "" if task.treatment.seed is None else f"  seed {task.treatment.seed}"
     subject = describe_choices(task.subject.name, task.subject.settings)

@@ -42,7 +42,8 @@ def reproduce(
         table = Table("Studies", ["name", "table"], rows)
     else:
         study = load_study(name)
-        from tightgap.experiments.reproduce import compare, prepare
+        from tightgap.experiments.published import compare
+        from tightgap.experiments.reproduce import prepare
         from tightgap.experiments.runner import missing_tasks
 
         reproduction = prepare(study, full=full, data=data, store=store)

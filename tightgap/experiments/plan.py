@@ -1,14 +1,12 @@
-"""A plan, and the runs that it stands for. All of it is checked before anything runs."""
+"""From a plan to the runs that it stands for. All of it is checked before anything runs."""
 
 import glob
-import hashlib
 import itertools
-import json
 import re
 import tomllib
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, fields, replace
-from functools import cached_property, partial
+from dataclasses import fields, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,26 +17,14 @@ from tightgap.core import files
 from tightgap.core.errors import InputError, file_error, quoted, unknown_name
 from tightgap.core.instance import Instance
 from tightgap.core.method import Problem
-from tightgap.core.parameters import as_json, changed, fill, parameter
+from tightgap.core.parameters import changed, fill
 from tightgap.core.run import Options
+from tightgap.experiments.tasks import Limits, Plan, Subject, Task, Treatment, describe_choices
 from tightgap.models.mip.driver import find_solver
 from tightgap.models.mip.job import refuse_quadratic
 
 FORMAT = 1
 MOST_RUNS = 1_000_000
-
-
-@dataclass(frozen=True)
-class Limits(Options):
-    memory_limit: float | None = parameter(None, "megabytes for a run and its solver", 1)
-    patience: float = parameter(30.0, "seconds past the promised time before a run is a hang", 0)
-
-    def options(self) -> Options:
-        return Options(**{field.name: getattr(self, field.name) for field in fields(Options)})
-
-    def identity(self) -> dict[str, Any]:
-        """The limits that make two runs different."""
-        return {name: v for name, v in as_json(self).items() if name not in ("seed", "patience")}
 
 
 _LIMIT_KEYS = tuple(field.name for field in fields(Limits) if field.name != "seed")
@@ -47,57 +33,6 @@ _PLAN_KEYS = (
     *("format", "plugins", "problem", "instances", "set", "generate", "name_pattern"),
     *("methods", "seeds", "store", *_LIMIT_KEYS),
 )
-
-
-@dataclass(frozen=True)
-class Subject:
-    """An instance of the plan. It is loaded again when its turn comes, to spare memory."""
-
-    load: Callable[[], Instance]
-    problem: str
-    sense: str
-    name: str
-    settings: dict[str, Any]
-    attributes: dict[str, Any]
-    content_hash: str
-
-
-@dataclass(frozen=True)
-class Treatment:
-    """A method with its parameters, seed and limits."""
-
-    method: str
-    label: str
-    parameters: dict[str, Any]  # Only those that differ from the defaults.
-    limits: Limits
-    random: bool
-    filled: Any  # The parameters as the method takes them, functions included.
-
-    @property
-    def seed(self) -> int | None:
-        return self.limits.seed if self.random else None
-
-    @cached_property
-    def identity(self) -> str:
-        parts = [self.method, self.parameters, self.seed, self.limits.identity()]
-        return json.dumps(parts, sort_keys=True)
-
-
-@dataclass(frozen=True)
-class Task:
-    subject: Subject
-    treatment: Treatment
-
-    @cached_property
-    def key(self) -> str:
-        identity = self.subject.content_hash + self.treatment.identity
-        return hashlib.sha256(identity.encode()).hexdigest()
-
-
-@dataclass(frozen=True)
-class Plan:
-    tasks: list[Task]
-    store: Path
 
 
 def load_plan(source: files.PathLike | Mapping[str, Any]) -> Plan:
@@ -137,12 +72,6 @@ def build_plan(content: Mapping[str, Any], folder: Path) -> Plan:
         for task in (Task(subject, treatment) for treatment in treatments):
             tasks.setdefault(task.key, task)
     return Plan(list(tasks.values()), folder / _path_text(content["store"], "store"))
-
-
-def describe_choices(name: str, choices: Mapping[str, Any]) -> str:
-    """`search population=8`: a name with what sets it apart."""
-    shown = (",".join(map(str, v)) if isinstance(v, list) else v for v in choices.values())
-    return " ".join([name, *(f"{key}={value}" for key, value in zip(choices, shown, strict=True))])
 
 
 def _treatments(problem: Problem, listed: Any, shared: dict[str, Any]) -> Iterator[Treatment]:

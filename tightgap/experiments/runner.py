@@ -11,9 +11,10 @@ from typing import Any, NamedTuple
 
 from tightgap.core.errors import InputError, SolverError
 from tightgap.core.files import PathLike
-from tightgap.experiments.plan import Limits, Plan, Task, load_plan
-from tightgap.experiments.store import Finished, Store, statuses, writing
+from tightgap.experiments.plan import load_plan
+from tightgap.experiments.store import Store, statuses, writing
 from tightgap.experiments.supervisor import POOL, parcel, supervise
+from tightgap.experiments.tasks import Finished, Limits, Plan, Task
 
 
 class Venue(NamedTuple):

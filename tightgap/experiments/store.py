@@ -7,17 +7,16 @@ doubles nothing. The rollback journal stays on, since write-ahead logging fails 
 import json
 import sqlite3
 import zlib
-from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple, TextIO
+from typing import TYPE_CHECKING, Any, TextIO
 
 from tightgap.core import files
 from tightgap.core.errors import InputError, file_error
-from tightgap.core.gaps import relative_gap
 from tightgap.core.result import Result, parse_result
-from tightgap.experiments.plan import Task, describe_choices
+from tightgap.experiments.records import columns_of, flatten
+from tightgap.experiments.tasks import Finished, Task
 from tightgap.instances.tables import write_csv
 
 if TYPE_CHECKING:
@@ -43,21 +42,6 @@ PRAGMA user_version = {FORMAT};
 COMMIT;
 """
 
-# What `Store.rows` gives for every run, before the instance's attributes.
-COLUMNS = (
-    *("problem", "instance", "settings", "method", "label", "parameters", "seed", "sense"),
-    *("status", "stop", "objective", "bound", "gap", "seconds", "nodes", "iterations"),
-    *("megabytes", "failure", "time_limit", "limits", "case", "hash", "key"),
-)
-
-
-class Finished(NamedTuple):
-    """A run's result, or why it has none."""
-
-    result: Result | None
-    failure: str | None = None
-    megabytes: float | None = None
-
 
 class Store:
     """The runs of one or more plans. It holds no open connection between calls."""
@@ -75,14 +59,14 @@ class Store:
     def rows(self) -> list[dict[str, Any]]:
         """A flat record of each run, failed ones included. See docs/experiments.md."""
         with _connected(self.path) as database:
-            instances = _instances(database)
             runs = database.execute(
                 "SELECT key, instance, method, label, parameters, seed, limits, status, stop,"
                 " objective, bound, seconds, megabytes, details, failure"
                 " FROM runs ORDER BY position, rowid"
             ).fetchall()
-        labels = _distinct_labels({(run["label"], *_recipe(run)) for run in runs})
-        return [_row(run, instances[run["instance"]], labels) for run in runs]
+            # Read last, so that a run which is added meanwhile cannot lack its instance.
+            instances = database.execute("SELECT * FROM instances").fetchall()
+        return flatten(instances, runs)
 
     def frame(self) -> "pd.DataFrame":
         import pandas as pd
@@ -134,26 +118,13 @@ class Writer:
             None if treatment.seed is None else str(treatment.seed),  # It may pass 63 bits.
             json.dumps(treatment.limits.identity(), sort_keys=True),
         )
-        outcome: tuple[Any, ...] = (
-            "failed",
-            None,
-            None,
-            None,
-            None,
-            finished.megabytes,
-            "{}",
-            "[]",
-        )
-        if result:
-            outcome = (result.status, result.stop, result.objective, result.bound, result.seconds)
-            outcome += (finished.megabytes, json.dumps(result.details), json.dumps(result.trace))
         with self._database as database:
             database.execute(
                 "INSERT OR IGNORE INTO instances VALUES (?, ?, ?, ?, ?, ?)",
                 (*identity, json.dumps(subject.settings), json.dumps(subject.attributes)),
             )
             database.execute("DELETE FROM runs WHERE key = ? AND status = 'failed'", (task.key,))
-            values = (*recipe, *outcome, finished.failure)
+            values = (*recipe, *_outcome(finished), finished.failure)
             marks = ", ".join("?" * len(values))
             added = database.execute(f"INSERT OR IGNORE INTO runs VALUES ({marks})", values)
             if added.rowcount and result:
@@ -185,8 +156,12 @@ def statuses(path: Path) -> dict[str, str]:
         return dict(map(tuple, database.execute("SELECT key, status FROM runs")))
 
 
-def columns_of(rows: list[dict[str, Any]]) -> list[str]:
-    return list(dict.fromkeys([*COLUMNS, *(name for row in rows for name in row)]))
+def _outcome(finished: Finished) -> tuple[Any, ...]:
+    """The columns of `runs` from `status` to `trace`."""
+    if (result := finished.result) is None:
+        return "failed", None, None, None, None, finished.megabytes, "{}", "[]"
+    figures = result.status, result.stop, result.objective, result.bound, result.seconds
+    return *figures, finished.megabytes, json.dumps(result.details), json.dumps(result.trace)
 
 
 @contextmanager
@@ -207,58 +182,3 @@ def _require_store(path: Path, database: sqlite3.Connection) -> None:
     if database.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION:
         raise file_error(path, None, "this database is no tightgap store")
     files.require_format(path, database.execute("PRAGMA user_version").fetchone()[0], FORMAT)
-
-
-def _instances(database: sqlite3.Connection) -> dict[str, dict[str, Any]]:
-    """Each instance's columns. Its `case` is a name that no other instance of the store has."""
-    found: dict[str, dict[str, Any]] = {}
-    by_case = defaultdict(list)
-    for row in database.execute("SELECT * FROM instances"):
-        settings = json.loads(row["settings"])
-        # A generated instance's name already tells its main settings.
-        case = describe_choices(row["name"], {} if "seed" in settings else settings)
-        attributes = {
-            f"instance_{name}" if name in COLUMNS else name: str(v) if isinstance(v, list) else v
-            for name, v in json.loads(row["attributes"]).items()
-        }
-        shown = {name: row[name] for name in ("problem", "sense", "settings", "hash")}
-        found[row["hash"]] = shown | {"instance": row["name"], "case": case} | attributes
-        by_case[case].append(found[row["hash"]])
-    for namesake in (entry for group in by_case.values() if group[1:] for entry in group):
-        namesake["case"] += f" #{namesake['hash'][:8]}"
-    return found
-
-
-def _recipe(run: sqlite3.Row) -> tuple[str, str, str]:
-    return run["method"], run["parameters"], run["limits"]
-
-
-def _distinct_labels(recipes: set[tuple[str, str, str, str]]) -> dict[tuple[str, ...], str]:
-    """Recipes that share a label get what tells them apart, so no table mixes them."""
-    groups = defaultdict(list)
-    for recipe in recipes:
-        label, method, parameters, limits = recipe
-        groups[label].append(
-            (recipe, {"method": method} | json.loads(parameters) | json.loads(limits))
-        )
-    labels: dict[tuple[str, ...], str] = {}
-    for label, members in groups.items():
-        for recipe, choices in members:
-            own = {k: v for k, v in choices.items() if any(o.get(k) != v for _, o in members)}
-            labels[recipe] = describe_choices(label, own)
-    return labels
-
-
-def _row(
-    run: sqlite3.Row, instance: dict[str, Any], labels: dict[tuple[str, ...], str]
-) -> dict[str, Any]:
-    details, row = json.loads(run["details"]), dict(run) | instance
-    del row["details"]
-    return row | {
-        "label": labels[run["label"], *_recipe(run)],
-        "seed": None if run["seed"] is None else int(run["seed"]),
-        "gap": relative_gap(run["objective"], run["bound"]),
-        "nodes": details.get("nodes"),
-        "iterations": details.get("iterations"),
-        "time_limit": json.loads(run["limits"])["time_limit"],
-    }

@@ -17,8 +17,7 @@ from tightgap.core.errors import UnsupportedError
 from tightgap.core.instance import Instance
 from tightgap.core.result import Result
 from tightgap.core.worker import Channel, Worker, WorkerPool
-from tightgap.experiments.plan import Limits, Treatment
-from tightgap.experiments.store import Finished
+from tightgap.experiments.tasks import Finished, Limits, Treatment
 
 _POLL_SECONDS = 0.1
 _HEARTBEAT_SECONDS = 0.5

@@ -10,10 +10,11 @@ import pandas as pd
 from tightgap.core import files
 from tightgap.core.errors import file_error, unknown_name
 from tightgap.core.files import PathLike
+from tightgap.experiments.records import COLUMNS, columns_of
 from tightgap.experiments.report import comparison, figures, formats, summaries
 from tightgap.experiments.report.reference import read_reference
 from tightgap.experiments.report.tables import Block, Picture
-from tightgap.experiments.store import COLUMNS, Store, columns_of
+from tightgap.experiments.store import Store
 
 _GROUPING_COLUMNS = ("problem", "instance", "case", "seed")
 
