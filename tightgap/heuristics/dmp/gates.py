@@ -8,6 +8,7 @@ import numpy as np
 from tightgap.core.budget import Budget
 from tightgap.core.parameters import parameter
 from tightgap.core.run import Run
+from tightgap.heuristics.budgets import slices
 from tightgap.heuristics.dmp.assemble import Breeding, Population, breed
 from tightgap.heuristics.dmp.construct import build, build_greedy, random_recipe
 from tightgap.heuristics.dmp.plans import PROFIT, SLICE, Data, Plan, begin, plan_of, report
@@ -105,21 +106,18 @@ class GeneticMemory:
         )
         self.population = new = Population(old.genes.copy(), old.profits.copy())
         places = np.delete(np.arange(size), old.profits.argmax())
-        step = max(1, SLICE // self.data.costs.size)
-        for first in range(0, len(places), step):
-            if budget.over:
-                return
-            breed(self.data, old, new, breeding, places[first : first + step], rng)
-        self.run.count("generations")
+        for part in slices(len(places), SLICE // self.data.costs.size, budget):
+            breed(self.data, old, new, breeding, places[part], rng)
+        if not budget.over:
+            self.run.count("generations")
 
     def _frequent_offers(self, budget: Budget) -> np.ndarray:
         parameters, genes = self.parameters, self.population.genes
         uses = np.zeros(self.data.costs.shape, dtype=np.int16)
-        step = max(1, SLICE // uses.size)
-        for first in range(0, len(genes), step):
-            if budget.over:
-                return np.empty((0, 2), dtype=np.int64)
-            uses += self._unpack(genes[first : first + step]).sum(axis=0, dtype=np.int16)
+        for part in slices(len(genes), SLICE // uses.size, budget):
+            uses += self._unpack(genes[part]).sum(axis=0, dtype=np.int16)
+        if budget.over:
+            return np.empty((0, 2), dtype=np.int64)
         cells = np.flatnonzero(uses >= max(1, parameters.frequency * len(genes) - 1e-9))
         cells = self.run.rng.permutation(cells)
         most = int(parameters.listed * len(self.order))

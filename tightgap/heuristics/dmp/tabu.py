@@ -9,6 +9,7 @@ import numpy as np
 from tightgap.core.budget import Budget
 from tightgap.core.parameters import parameter
 from tightgap.core.run import Run
+from tightgap.heuristics.budgets import capped, slices
 from tightgap.heuristics.dmp import moves
 from tightgap.heuristics.dmp.assemble import fill
 from tightgap.heuristics.dmp.construct import Randomness, build, build_greedy, random_recipe
@@ -47,11 +48,9 @@ class TabuSearch:
             report(run, plan)
             if run.budget.over:
                 return
-            budget = run.budget.share(1 / (parameters.starts - start))
-            if budget.iterations is None:
-                budget = budget.within(parameters.start_seconds)
+            share = run.budget.share(1 / (parameters.starts - start))
             run.count("starts")
-            self._walk(plan, budget, restart)
+            self._walk(plan, capped(share, parameters.start_seconds), restart)
 
     def _first_plans(self) -> Iterator[Plan]:
         data, budget, rng = self.data, self.run.budget, self.run.rng
@@ -91,11 +90,10 @@ class TabuSearch:
             if budget.over:
                 return
             moves.exchange(data, plan, memory, source, target, reach)
-        step = max(1, SLICE // (1 + len(active) ** 2))
-        for first in range(0, len(self.by_variance), step):
-            if budget.over:
-                return
-            moves.shift_clients(data, plan, memory, self.by_variance[first : first + step])
+        for part in slices(len(self.by_variance), SLICE // (1 + len(active) ** 2), budget):
+            moves.shift_clients(data, plan, memory, self.by_variance[part])
+        if budget.over:
+            return
         fill(data, plan)
         if plan.totals[PROFIT] == before and memory.state[moves.FALLBACK_GAIN] > -np.inf:
             moves.apply_exchange(data, plan, memory, *memory.fallback.tolist())

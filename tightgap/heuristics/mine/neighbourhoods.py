@@ -5,6 +5,7 @@ from scipy import sparse
 
 from tightgap.core.budget import Budget
 from tightgap.core.errors import UnsupportedError
+from tightgap.heuristics.budgets import capped
 from tightgap.heuristics.mine.layout import Layout, loads_of
 from tightgap.heuristics.mine.toposort import Schedules
 from tightgap.models.mip.driver import solve_model
@@ -25,7 +26,7 @@ def polish(schedules: Schedules, budget: Budget) -> None:
         steps = _draw_steps(arcs, periods, schedules.instance.periods, run.rng)
         if not (free := np.flatnonzero(steps)).size:
             continue
-        part = budget if budget.iterations is not None else budget.within(_SECONDS)
+        part = capped(budget, _SECONDS)
         try:
             outcome = solve_model(
                 _model(layout, arcs, periods, steps), run.options, part, nodes=_NODES

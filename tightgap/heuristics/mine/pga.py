@@ -4,7 +4,6 @@ An individual is a sorted array of distinct centroids. An iteration is one gener
 island. Islands have their own random numbers, so the number of threads cannot change the answer.
 """
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from queue import SimpleQueue
 
@@ -15,6 +14,7 @@ from tightgap.core.parameters import parameter
 from tightgap.core.run import Run
 from tightgap.heuristics.mine.clusters import phases_of
 from tightgap.heuristics.mine.cones import Digger, Outcome, Plan, Site, promising, site_of
+from tightgap.heuristics.threads import fan_out
 from tightgap.instances.mine.phases import Cpitp
 
 
@@ -56,8 +56,7 @@ def pga(instance: Cpitp, run: Run, parameters: PgaParameters) -> None:
             diggers.put(digger)
 
     offered = None
-    with ThreadPoolExecutor(threads) as pool:
-        each = pool.map if threads > 1 else map
+    with fan_out(threads) as each:
         for generation in budget.steps(parameters.rounds * parameters.generations):
             start = None
             if generation % parameters.generations == 0:

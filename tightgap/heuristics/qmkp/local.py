@@ -9,6 +9,7 @@ import numpy as np
 from tightgap.core.budget import Budget
 from tightgap.core.parameters import parameter
 from tightgap.core.run import Run
+from tightgap.heuristics.budgets import slices
 from tightgap.heuristics.qmkp import moves
 from tightgap.heuristics.qmkp.moves import Packing
 from tightgap.instances.qmkp.instance import Qmkp, packing, whole_weights
@@ -71,12 +72,9 @@ class LocalSearch:
             exponent=parameters.beta,
             every_knapsack=every_knapsack,
         )
-        for first in range(0, parameters.infeasible_moves, self._steps):
-            if self._run.budget.over:
-                break
-            steps = min(self._steps, parameters.infeasible_moves - first)
-            drawn = self._run.rng.integers(self._instance.knapsacks, size=steps)
-            moves.wander(self.data, state, trip, first, drawn)
+        for part in slices(parameters.infeasible_moves, self._steps, self._run.budget):
+            drawn = self._run.rng.integers(self._instance.knapsacks, size=part.stop - part.start)
+            moves.wander(self.data, state, trip, part.start, drawn)
         return self.packed(trip.feasible)
 
     def repair(self, state: Packing, steps: int) -> bool:

@@ -4,7 +4,6 @@ Its work does not depend on the clock or on the number of threads, which only de
 gets. An iteration anneals one batch of children.
 """
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,8 +12,10 @@ import numpy as np
 from tightgap.core.budget import Budget
 from tightgap.core.parameters import parameter
 from tightgap.core.run import Run
+from tightgap.heuristics.budgets import slices
 from tightgap.heuristics.qmkp import anneal as kernels
 from tightgap.heuristics.qmkp.recombine import best_of_known
+from tightgap.heuristics.threads import fan_out
 from tightgap.instances.qmkp.instance import Qmkp, packing, places_of
 from tightgap.relaxations.qmkp.columns import Columns
 
@@ -63,8 +64,7 @@ class Evolution:
 
     def evolve(self, budget: Budget, iterations: int | None = None) -> None:
         run = self._run
-        with ThreadPoolExecutor(min(run.options.threads, _BATCH)) as pool:
-            each = pool.map if run.options.threads > 1 else map
+        with fan_out(min(run.options.threads, _BATCH)) as each:
             for _ in budget.steps(iterations):
                 tasks = [(*self._conceive(), rng, budget) for rng in run.rng.spawn(_BATCH)]
                 for child in each(lambda task: self._anneal(*task), tasks):
@@ -106,11 +106,9 @@ class Evolution:
         self, places: np.ndarray, schedule: np.ndarray, rng: np.random.Generator, budget: Budget
     ) -> Member:
         walk = kernels.start_walk(self._data, places)
-        rows = max(1, _MOVES_IN_SLICE // (len(places) + len(places) ** 2 // 200))
-        for first in range(0, len(schedule), rows):
-            if budget.over:
-                break
-            kernels.anneal(self._data, walk, rng, schedule[first : first + rows])
+        rows = _MOVES_IN_SLICE // (len(places) + len(places) ** 2 // 200)
+        for part in slices(len(schedule), rows, budget):
+            kernels.anneal(self._data, walk, rng, schedule[part])
         kernels.settle(self._data, walk, rng)
         return Member(walk.state[kernels.BEST], walk.best)
 

@@ -1,4 +1,4 @@
-"""What the published searches share: their start, their descents and their acceptance rule."""
+"""What the published searches share: their start, their moves and their descents."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -86,12 +86,6 @@ class Searcher:
             tour = found
         self.offer(tour)
         return tour
-
-    def accepts(self, found: Tour, current: Tour, temperature: float) -> bool:
-        """A better tour, or one that passes rule (2.3); -ln U is exponential."""
-        if better(found, current):
-            return True
-        return cost(found) < cost(current) + temperature * self.run.rng.exponential()
 
     def two_places(self, count: int, first: int, last: int) -> np.ndarray:
         """Rows of two different places from `first` to `last`."""

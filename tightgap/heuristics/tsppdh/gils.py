@@ -9,6 +9,7 @@ import numpy as np
 
 from tightgap.core.parameters import parameter
 from tightgap.core.run import Run
+from tightgap.heuristics.tsppdh.acceptance import Trajectory
 from tightgap.heuristics.tsppdh.descents import (
     MOST_DRAWS,
     NEIGHBOURHOODS,
@@ -39,33 +40,28 @@ class GilsParameters(Evaluated):
 
 def gils(instance: Tsppdh, run: Run, parameters: GilsParameters) -> None:
     searcher = Searcher(instance, run, parameters.evaluation, parameters.scan)
-    best = current = searcher.greedy_descent(searcher.start())
+    hottest, coldest = parameters.start_temperature, parameters.end_temperature
+    trajectory = Trajectory(searcher, hottest, coldest, parameters.rounds, floor=coldest)
     if instance.customers < 2:
         return
-    temperature = hottest = parameters.start_temperature
-    cooling = min(1.0, parameters.end_temperature / hottest) ** (1 / parameters.rounds)
     patience = max(1, int(instance.customers / parameters.reset_ratio))
     tabu: deque[bytes] = deque(maxlen=parameters.tenure)
     share, stalled = parameters.granularity, 0
     keep_nearest(searcher, share, parameters.travel_weight)
     for _ in run.budget.steps():
-        found = _descend(searcher, _perturbed(searcher, current, tabu), parameters.descent_rounds)
+        found = _perturbed(searcher, trajectory.current, tabu)
+        found = _descend(searcher, found, parameters.descent_rounds)
         run.count("iterations")
-        if better(found, best):
-            best = current = found
-            searcher.offer(best)
+        if trajectory.consider(found):
             tabu.clear()
-            tabu.append(best.order.tobytes())
-            temperature, stalled = hottest, 0
+            tabu.append(found.order.tobytes())
+            stalled = 0
             continue
-        if searcher.accepts(found, current, temperature):
-            current = found
         if stalled and stalled % patience == 0 and share + parameters.growth < 1 - _DUST:
             share += parameters.growth
             keep_nearest(searcher, share, parameters.travel_weight)
             tabu.clear()
         stalled += 1
-        temperature = max(temperature * cooling, parameters.end_temperature)
         if stalled == parameters.rounds:
             break
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from tightgap.core.parameters import parameter
 from tightgap.core.run import Run
+from tightgap.heuristics.tsppdh.acceptance import Trajectory
 from tightgap.heuristics.tsppdh.descents import (
     MOST_DRAWS,
     NEIGHBOURHOODS,
@@ -33,26 +34,19 @@ class IlsFParameters(Evaluated):
 
 def ils_f(instance: Tsppdh, run: Run, parameters: IlsFParameters) -> None:
     searcher = Searcher(instance, run, parameters.evaluation, parameters.scan)
-    best = current = searcher.greedy_descent(searcher.start())
+    hottest, coldest = parameters.start_temperature, parameters.end_temperature
+    trajectory = Trajectory(searcher, hottest, coldest, parameters.rounds)
     if instance.customers < 2:
         return
-    temperature = hottest = parameters.start_temperature
-    cooling = min(1.0, parameters.end_temperature / hottest) ** (1 / parameters.rounds)
     successes = dict.fromkeys(NEIGHBOURHOODS, 0)
     history: deque[Costs] = deque(maxlen=1)  # Algorithm 5 drops one entry for each that it adds.
     for _ in run.budget.steps(parameters.rounds):
-        found = _roulette(searcher, current, history, parameters.moves)
+        found = _roulette(searcher, trajectory.current, history, parameters.moves)
         found = _descend_by_frequency(searcher, found, successes, parameters.descent_rounds)
         run.count("iterations")
-        if better(found, best):
-            best = current = found
-            searcher.offer(best)
-            history.append(_costs(best))
-            successes, temperature = dict.fromkeys(NEIGHBOURHOODS, 0), hottest
-            continue
-        if searcher.accepts(found, current, temperature):
-            current = found
-        temperature *= cooling
+        if trajectory.consider(found):
+            history.append(_costs(found))
+            successes = dict.fromkeys(NEIGHBOURHOODS, 0)
 
 
 def _costs(tour: Tour) -> Costs:

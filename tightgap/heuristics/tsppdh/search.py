@@ -1,6 +1,5 @@
 """`search`: many short anneals, of which the best are annealed again, longer and cooler."""
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,11 +8,14 @@ import numpy as np
 from tightgap.core.budget import Budget
 from tightgap.core.parameters import parameter
 from tightgap.core.run import Run
+from tightgap.heuristics.budgets import slices
+from tightgap.heuristics.threads import fan_out
 from tightgap.heuristics.tsppdh import anneal as kernels
 from tightgap.heuristics.tsppdh.start import nearest_tour, solution_of
 from tightgap.instances.tsppdh.instance import Tsppdh, route_of
 
 _LAST_HEAT = 0.06
+_NODES_IN_SLICE = 200
 _MOVES_FOR_A_START = 2.5e4  # For each customer. Shorter anneals say little of where they lead.
 _MOVES_IN_A_SECOND = 5e6  # A guess, which only decides how many starts share the time.
 
@@ -81,8 +83,8 @@ class Annealer:
             return self._anneal(tours[number], heat, rngs[number], part)
 
         found = []
-        with ThreadPoolExecutor(threads) as pool:
-            for tour in (pool.map if threads > 1 else map)(anneal, range(len(tours))):
+        with fan_out(threads) as each:
+            for tour in each(anneal, range(len(tours))):
                 found.append(tour)
                 if run.improves(tour.cost):
                     run.offer(solution_of(self._route, tour.customers))
@@ -108,9 +110,8 @@ def _neighbours(distances: np.ndarray, count: int, budget: Budget) -> np.ndarray
     nodes = len(distances)
     reach = min(count, nodes - 1)
     found = (np.arange(nodes)[:, None] + np.arange(1, reach + 1)) % nodes
-    for rows in np.array_split(np.arange(nodes), nodes // 200 + 1):
-        if budget.over:
-            break
+    for part in slices(nodes, _NODES_IN_SLICE, budget):
+        rows = np.arange(nodes)[part]
         block = distances[rows]
         block[np.arange(len(rows)), rows] = np.inf
         found[rows] = np.argpartition(block, reach - 1, axis=1)[:, :reach]
