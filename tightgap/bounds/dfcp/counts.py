@@ -1,6 +1,7 @@
 """The bound on the reward: the best whole counts of envelopes that the inequalities allow."""
 
 import heapq
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -30,17 +31,29 @@ class CountBound:
         self.patterns = Patterns(receipts_of(instance))
         self.inequalities = plain_inequalities(receipts_of(instance))
 
-    def prove(self, run: Run, budget: Budget) -> np.ndarray:
-        found = self.solve(budget)
+    def prove(self, run: Run) -> np.ndarray:
+        """Hand the bound to the run, and return the best counts that it allows."""
+        found = self.solve(run.budget)
         prices = [row.prices.tolist() for row in self.inequalities if row.prices is not None]
         run.prove(found.bound, {"kind": "counts", "prices": prices})
         return found.best
 
-    def tighten(self, counts: np.ndarray, budget: Budget) -> bool:
-        """Whether the patterns rule these counts out."""
-        if (refuted := self.patterns.refute(counts, budget)) is not None:
-            self.inequalities.append(refuted)
-        return refuted is not None
+    def tighten(
+        self,
+        counts: np.ndarray,
+        run: Run,
+        budget: Budget,
+        on_counts: Callable[[np.ndarray], None] | None = None,
+    ) -> np.ndarray:
+        """Lower the bound while the patterns rule the best counts out; return the last counts."""
+        for _ in budget.steps():
+            if (broken := self.patterns.refute(counts, budget)) is None:
+                break
+            self.inequalities.append(broken)
+            counts = self.prove(run)
+            if on_counts:
+                on_counts(counts)
+        return counts
 
     def solve(self, budget: Budget, spared: float = 0.0) -> Counts:
         """Branch and bound. With part of the value `spared`, the counts are easier and no bound."""
@@ -86,11 +99,7 @@ class CountBound:
 
 def counts(instance: Dfcp, run: Run) -> None:
     bound = CountBound(instance)
-    best = bound.prove(run, run.budget)
-    for _ in run.budget.steps():
-        if not bound.tighten(best, run.budget):
-            break
-        best = bound.prove(run, run.budget)
+    bound.tighten(bound.prove(run), run, run.budget)
 
 
 def recompute(instance: Dfcp, certificate: Certificate, budget: Budget) -> Recomputed:

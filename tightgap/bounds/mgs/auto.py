@@ -28,12 +28,11 @@ def auto(instance: Mgs, run: Run) -> None:
 
 def _exhaust(instance: Mgs, run: Run, size: int, most: int, budget: Budget) -> int:
     """Rule out one size after another; return the first that is not ruled out."""
-    while size <= most and not budget.over:
-        generators, complete = exhaustion.decide(distinct_numbers(instance), size, budget)
-        if generators and (solution := completed(instance, generators, size)):
-            run.offer(solution)
-        if generators or not complete:
-            break
-        run.prove(size + 1, {"kind": "exhaustion", "too_few": size})
-        size += 1
+
+    def prove(too_few: int) -> None:
+        run.prove(too_few + 1, {"kind": "exhaustion", "too_few": too_few})
+
+    size, found = exhaustion.rule_out(distinct_numbers(instance), size, most, budget, prove)
+    if found.generators and (solution := completed(instance, found.generators, size)):
+        run.offer(solution)
     return size

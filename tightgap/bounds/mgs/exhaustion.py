@@ -9,7 +9,7 @@ what is found is solved again exactly.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -28,6 +28,24 @@ Equations = tuple[tuple[int, int], ...]  # Each is a subset, as a bit mask, and 
 class Decision(NamedTuple):
     generators: list[int] | None
     complete: bool  # Whether finding none proves that there are none.
+
+
+def rule_out(
+    numbers: np.ndarray,
+    size: int,
+    most: int,
+    budget: Budget,
+    on_too_few: Callable[[int], None] | None = None,
+) -> tuple[int, Decision]:
+    """Decide each size from `size` to `most`: the first that is not ruled out, and why not."""
+    while size <= most:
+        decision = decide(numbers, size, budget)
+        if decision.generators or not decision.complete:
+            return size, decision
+        if on_too_few:
+            on_too_few(size)
+        size += 1
+    return size, Decision(None, complete=True)
 
 
 def decide(numbers: np.ndarray, size: int, budget: Budget) -> Decision:

@@ -36,10 +36,6 @@ def recompute_counting(instance: Mgs, _: Certificate, __: Budget) -> Recomputed:
 def recompute_exhaustion(instance: Mgs, certificate: Certificate, budget: Budget) -> Recomputed:
     """Each smaller size must fail too, since a set need not leave room for another generator."""
     claimed = int(numbers(certificate, "too_few", (), 0, exhaustion.MOST_GENERATORS))
-    size, complete = counting_bound(instance), True
-    while size <= claimed:
-        generators, complete = exhaustion.decide(distinct_numbers(instance), size, budget)
-        if generators or not complete:
-            break
-        size += 1
-    return Recomputed(size, "by trying every way to give the numbers subsets", complete)
+    first = counting_bound(instance)
+    size, last = exhaustion.rule_out(distinct_numbers(instance), first, claimed, budget)
+    return Recomputed(size, "by trying every way to give the numbers subsets", last.complete)

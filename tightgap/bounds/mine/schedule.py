@@ -1,16 +1,14 @@
 """`auto` for schedules: the LP bound, `search`, and on a small mine the whole MIP."""
 
-import contextlib
 from dataclasses import dataclass
 
-from tightgap.core.errors import UnsupportedError
+from tightgap.bounds.whole_mip import try_mip
 from tightgap.core.method import Formulation
-from tightgap.core.parameters import NoParameters, parameter
+from tightgap.core.parameters import parameter
 from tightgap.core.run import Run
 from tightgap.heuristics.mine.search import SearchParameters, improve
 from tightgap.heuristics.mine.toposort import Schedules
 from tightgap.instances.mine.schedule import Cpit
-from tightgap.models.methods import solve_mip
 from tightgap.relaxations.mine.lagrangian import prove_bound
 
 _MODELS = "tightgap.models.mine"
@@ -33,7 +31,6 @@ def auto(instance: Cpit, run: Run, parameters: AutoParameters) -> None:
     schedules = Schedules(instance, run, guide)
     start = schedules.follow_guide(run.budget)
     if instance.blocks * instance.periods <= parameters.mip_size and not run.budget.over:
-        with contextlib.suppress(UnsupportedError):  # The amounts may be too large for a solver.
-            solve_mip(_BY, instance, run, NoParameters(), run.budget.share(0.5))
+        try_mip(_BY, run, run.budget.share(0.5))
         schedules.adopt_incumbent()
     improve(schedules, start, run.budget, parameters)
