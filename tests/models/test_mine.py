@@ -48,7 +48,7 @@ def test_a_lower_limit_out_of_reach_is_infeasible(name, usage):
 @both
 def test_a_large_model_is_refused_with_a_way_out(name):
     instance = tg.generate("cpit", periods=1000)
-    with pytest.raises(UnsupportedError, match=r"about [\d,]+ coefficients.*lagrangian"):
+    with pytest.raises(UnsupportedError, match=r"[\d,]+ coefficients.*lagrangian"):
         tg.formulate(instance, name)
 
 

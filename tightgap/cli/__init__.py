@@ -6,7 +6,7 @@ import sys
 import typer
 
 from tightgap.cli import experiments, instances, report, reproduce, solving
-from tightgap.core.errors import InputError, TightgapError
+from tightgap.core.errors import InputError, TightgapError, out_of_memory
 from tightgap.core.text import printable
 from tightgap.core.version import VERSION
 
@@ -41,3 +41,6 @@ def main() -> None:
     except TightgapError as error:
         print(f"tightgap: {printable(str(error))}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 3)
+    except MemoryError as error:
+        print(f"tightgap: {out_of_memory(error)}", file=sys.stderr)
+        sys.exit(3)

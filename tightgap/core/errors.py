@@ -46,6 +46,12 @@ def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:
     return InputError(f"unknown {kind} {name!r}; {advice}")
 
 
+def out_of_memory(error: MemoryError) -> SolverError:
+    """For a job within our size limits, but past what this machine or a memory cap allows."""
+    detail = f" ({error})" if str(error) else ""
+    return SolverError(f"out of memory{detail}; allow more, or take a smaller instance")
+
+
 def quoted(text: object) -> str:
     """A piece of the user's input, short and safe enough for a one-line message."""
     shown = repr(text)

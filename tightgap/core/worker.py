@@ -21,7 +21,7 @@ from typing import IO, Any, Literal, NamedTuple
 
 import cloudpickle
 
-from tightgap.core.errors import SolverError, TightgapError
+from tightgap.core.errors import SolverError, TightgapError, out_of_memory
 
 _BOOT = "import json, sys; sys.path[:] = json.loads(sys.argv[1]); import {0}; {0}.serve()"
 _ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
@@ -172,6 +172,8 @@ def _outcome(order: bytes, channel: Channel) -> Message:
         return Message("returned", job(channel, *arguments))
     except TightgapError as error:
         return Message("raised", error)
+    except MemoryError as error:
+        return Message("raised", out_of_memory(error))
     except Exception as error:
         # Another library's exception may not survive pickling, so only its text travels.
         failure = SolverError(" ".join(f"{type(error).__name__}: {error}".split()))

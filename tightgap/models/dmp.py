@@ -8,12 +8,12 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
-from tightgap.core.errors import UnsupportedError
 from tightgap.core.instance import Solution
+from tightgap.core.sizes import SizeLimit
 from tightgap.instances.dmp.instance import Dmp, conflict_cliques, empty_plan
 from tightgap.models.mip.matrix import Values
 
-MOST_OFFERS = 3_000_000
+SIZE = SizeLimit(3_000_000, "offers", 1500, "auto and lagrangian need no formulation")
 
 
 def standard(instance: Dmp) -> pyo.ConcreteModel:
@@ -39,11 +39,7 @@ def strong(instance: Dmp) -> pyo.ConcreteModel:
 def campaign_core(instance: Dmp) -> pyo.ConcreteModel:
     """The objective (1), the hurdle (2), budgets (3), client limits (4) and quotas (5)."""
     available = instance.available
-    if (count := int(available.sum())) > MOST_OFFERS:
-        raise UnsupportedError(
-            f"a formulation of this campaign has {count:,} offers, past the limit of "
-            f"{MOST_OFFERS:,}; auto and lagrangian need no formulation"
-        )
+    SIZE.require("the formulation", int(available.sum()))
     model = pyo.ConcreteModel(name="dmp")
     model.C = pyo.RangeSet(0, instance.clients - 1)
     model.P = pyo.RangeSet(0, instance.products - 1)

@@ -4,10 +4,11 @@ import pyomo.environ as pyo
 
 from tightgap.core.errors import UnsupportedError
 from tightgap.core.instance import Solution
+from tightgap.core.sizes import SizeLimit
 from tightgap.instances.mgs.instance import Mgs, distinct_numbers
 from tightgap.models.mip.matrix import Values
 
-MOST_VARIABLES = 200_000
+SIZE = SizeLimit(200_000, "variables", 1500, "auto needs no formulation")
 # A binary may be 1e-6 off, and each slot multiplies that by up to the largest number. Up to this
 # limit the error of a whole sum stays well below one half.
 LARGEST_IN_SLOTS = 10_000
@@ -16,7 +17,7 @@ LARGEST_IN_SLOTS = 10_000
 def knapsack(instance: Mgs) -> pyo.ConcreteModel:
     """Figure 1 of Lozano et al.: y[j] makes j a generator, and x[j, s] puts it into s."""
     numbers = distinct_numbers(instance).tolist()
-    _require_size("knapsack", sum(numbers) + numbers[-1])
+    SIZE.require("the formulation knapsack", sum(numbers) + numbers[-1])
     model = pyo.ConcreteModel(name="mgs")
     model.S = pyo.Set(initialize=numbers)
     model.J = pyo.RangeSet(1, numbers[-1])
@@ -40,7 +41,7 @@ def slots(instance: Mgs) -> pyo.ConcreteModel:
             f"slots takes numbers up to {LARGEST_IN_SLOTS:,}, not {largest:,}, since a solver's "
             "tolerances could give a wrong bound; auto needs no formulation"
         )
-    _require_size("slots", 2 * count * (len(numbers) + 1))
+    SIZE.require("the formulation slots", 2 * count * (len(numbers) + 1))
     model = pyo.ConcreteModel(name="mgs")
     model.S = pyo.Set(initialize=numbers)
     model.K = pyo.RangeSet(0, count - 1)
@@ -95,14 +96,6 @@ def _slot_count(instance: Mgs) -> int:
     """Enough for the numbers themselves or for the powers of two."""
     numbers = distinct_numbers(instance)
     return min(len(numbers), int(numbers[-1]).bit_length())
-
-
-def _require_size(name: str, variables: int) -> None:
-    if variables > MOST_VARIABLES:
-        raise UnsupportedError(
-            f"{name} would have {variables:,} variables, past the limit of {MOST_VARIABLES:,}; "
-            "auto needs no formulation"
-        )
 
 
 def _pairs(instance: Mgs, solution: Solution) -> list[tuple[int, int]]:

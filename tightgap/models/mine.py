@@ -12,12 +12,14 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
-from tightgap.core.errors import UnsupportedError
 from tightgap.core.instance import Solution
+from tightgap.core.sizes import SizeLimit
 from tightgap.instances.mine.schedule import Cpit
 from tightgap.models.mip.matrix import Values
 
-MOST_ENTRIES = 6_000_000
+SIZE = SizeLimit(
+    6_000_000, "coefficients", 200, "lagrangian gives the same LP bound and auto a schedule"
+)
 
 Term = tuple[float, Any]  # A weight and a variable.
 # For a weight, a block and a period: the terms worth that weight if the block is mined just then.
@@ -63,11 +65,7 @@ def by(instance: Cpit) -> pyo.ConcreteModel:
 
 def mine_core(instance: Cpit, name: str, entries: int) -> pyo.ConcreteModel:
     """The sets of blocks, periods, resources and precedences."""
-    if entries > MOST_ENTRIES:
-        raise UnsupportedError(
-            f"the formulation {name} of this mine has about {entries:,} coefficients, past the "
-            f"limit of {MOST_ENTRIES:,}; lagrangian gives the same LP bound and auto a schedule"
-        )
+    SIZE.require(f"the formulation {name}", entries)
     model = pyo.ConcreteModel(name="cpit")
     model.B = pyo.RangeSet(0, instance.blocks - 1)
     model.T = pyo.RangeSet(0, instance.periods - 1)

@@ -14,11 +14,11 @@ import pyomo.environ as pyo
 from tightgap.core.errors import UnsupportedError
 from tightgap.core.instance import Solution
 from tightgap.core.parameters import parameter
+from tightgap.core.sizes import SizeLimit
 from tightgap.instances.qmkp.instance import Qmkp, require_non_negative_pairs, whole_weights
 from tightgap.models.mip.matrix import Values
 
-# Pyomo needs about 2 kB for each product of two variables, with its rows.
-MOST_PRODUCTS = 3_000_000
+SIZE = SizeLimit(3_000_000, "products of variables", 2000, "auto and search need no formulation")
 
 Triple = tuple[int, int, int]
 
@@ -116,11 +116,7 @@ def mdrlt1(instance: Qmkp, parameters: ModelParameters) -> pyo.ConcreteModel:
 
 def assignment_core(instance: Qmkp, parameters: ModelParameters) -> pyo.ConcreteModel:
     """The variables x with capacities (3.9) and at most one knapsack an item (3.10)."""
-    if (products := instance.items**2 * instance.knapsacks) > MOST_PRODUCTS:
-        raise UnsupportedError(
-            f"a formulation of this instance has {products:,} products of variables, past the "
-            f"limit of {MOST_PRODUCTS:,}; auto and search need no formulation"
-        )
+    SIZE.require("the formulation", instance.items**2 * instance.knapsacks)
     model = pyo.ConcreteModel(name="qmkp")
     model.N = pyo.RangeSet(0, instance.items - 1)
     model.M = pyo.RangeSet(0, instance.knapsacks - 1)

@@ -12,14 +12,17 @@ import numpy as np
 import pyomo.environ as pyo
 
 from tightgap.core.budget import Budget
-from tightgap.core.errors import InputError, UnsupportedError, quoted
+from tightgap.core.errors import InputError, quoted
 from tightgap.core.instance import Solution
 from tightgap.core.parameters import parameter
+from tightgap.core.sizes import SizeLimit
 from tightgap.instances.tsppdh.instance import Route, Tsppdh, route_of, simulate
 from tightgap.models.mip.matrix import Values
 from tightgap.models.subtours import Nodes, held_karp_subtours, violated_subtours
 
-MOST_CUSTOMERS = 200
+SIZE = SizeLimit(
+    200 * 201, "arcs", 5000, "it takes 200 customers; auto, search and lagrangian take more"
+)
 _MOST_LOAD = 10_000
 _LIGHT_SHARE = 1e-3  # A smaller share of all loads could leak through a solver's tolerances.
 
@@ -30,7 +33,7 @@ class FlowParameters:
     subtours: tuple[str, ...] = parameter((), "cuts to begin with, as sets of nodes: 1+2+3,4+7")
 
     def settled(self, instance: Tsppdh, budget: Budget) -> "FlowParameters":
-        require_size(instance)
+        SIZE.require("the formulation", instance.customers * (instance.customers + 1))
         return self._adding(held_karp_subtours(instance.distances, budget) if self.separate else [])
 
     def tightened(self, instance: Tsppdh, values: Values) -> "FlowParameters":
@@ -56,16 +59,6 @@ def flow(instance: Tsppdh, parameters: FlowParameters) -> pyo.ConcreteModel:
     model.handling = pyo.Expression(expr=handling(model, route))
     model.cost = pyo.Objective(expr=model.travel + model.handling)
     return model
-
-
-def require_size(instance: Tsppdh) -> None:
-    if (count := instance.customers) > MOST_CUSTOMERS:
-        variables = (4 if instance.policy == 3 else 3) * count * (count + 1)
-        raise UnsupportedError(
-            f"the formulation flow would have about {variables:,} variables for {count:,} "
-            f"customers, past the limit of {MOST_CUSTOMERS} customers; auto, search and lagrangian "
-            "need no formulation"
-        )
 
 
 def in_model_units(instance: Tsppdh) -> Route:

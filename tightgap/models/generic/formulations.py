@@ -12,11 +12,13 @@ import pyomo.environ as pyo
 from scipy import sparse
 
 from tightgap.core.errors import UnsupportedError
+from tightgap.core.sizes import SizeLimit
 from tightgap.models.generic.instance import Model, decode, encode
 
 __all__ = ["decode", "encode", "fgw", "glov", "original", "rlt1"]
 
-MOST_RLT_TERMS = 5_000_000
+FGW_SIZE = SizeLimit(2_000_000, "products of variables", 1700, "glov is smaller")
+RLT_SIZE = SizeLimit(5_000_000, "terms", 250, "fgw and glov are smaller")
 
 Products = dict[tuple[int, int], float]  # By the two variables, the lower number first.
 
@@ -35,7 +37,9 @@ def original(instance: Model) -> pyo.ConcreteModel:
 
 def fgw(instance: Model) -> pyo.ConcreteModel:
     """Fortet, Glover and Woolsey: a variable for each product."""
-    model, (cost, products) = model_core(instance), split_objective(instance, "fgw")
+    cost, products = split_objective(instance, "fgw")
+    FGW_SIZE.require("the formulation fgw", len(products))
+    model = model_core(instance)
     add_products(model, products)
     set_objective(model, instance, cost, (q * model.y[pair] for pair, q in products.items()))
     return model
@@ -70,11 +74,8 @@ def rlt1(instance: Model) -> pyo.ConcreteModel:
     binary = _binaries(instance)
     factors = np.flatnonzero(binary).tolist()
     rows = np.flatnonzero(abs(matrix.rows) @ ~binary == 0)
-    if (terms := len(factors) * (4 * len(factors) + 3 * matrix.rows[rows].nnz)) > MOST_RLT_TERMS:
-        raise UnsupportedError(
-            f"rlt1 would have about {terms:,} terms, past the limit of {MOST_RLT_TERMS:,}; "
-            "fgw and glov are smaller"
-        )
+    terms = len(factors) * (4 * len(factors) + 3 * matrix.rows[rows].nnz)
+    RLT_SIZE.require("the formulation rlt1", terms)
     model = model_core(instance)
     add_products(model, combinations(factors, 2))
     model.multiplied, x, y = pyo.ConstraintList(), model.x, model.y
