@@ -65,6 +65,10 @@ def test_names_give_attributes(plan):
         ("knapsacks", "sacks", "unknown setting 'sacks'"),
         ("= 2\n", "= -2\n", "time_limit must be"),
         ("= 2\n", "=\n", "not valid TOML.*line 7"),
+        ('"qmkp"', "\u201cqmkp\u201d", "line 2.*straight quotes"),
+        ("seeds = ", "seeds =\xa0", "line 6.*no-break space"),
+        ("data/", "data\\", "line 3.*write paths with /"),
+        ("seeds", 'store = "out\\runs.sqlite"\nseeds', "write paths with /"),
         ("problem", "format = 2\nproblem", "format 2 is not known"),
     ],
 )
@@ -73,3 +77,18 @@ def test_a_wrong_plan_is_refused_before_anything_runs(plan, old, new, message):
     with pytest.raises(tg.InputError, match=f"plan.toml.*{message}"):
         tg.run(plan)
     assert not plan.with_suffix(".sqlite").exists()
+
+
+def test_paths_are_checked_before_any_instance_is_read(plan):
+    plan.write_text(PLAN.replace("data/", "date/"))
+    absent = plan.parent / "absent"
+    with pytest.raises(tg.InputError, match="cannot be written"):
+        tg.run(plan, store=absent / "runs.sqlite")
+    assert "cannot be written" in tightgap("run", plan, "--store", absent / "s", code=2).stderr
+    assert "cannot be written" in tightgap("run", plan, "--report", absent / "r.md", code=2).stderr
+
+
+def test_a_dry_run_spells_out_what_the_terminal_cannot_show(plan, monkeypatch):
+    monkeypatch.setenv("PYTHONIOENCODING", "ascii")
+    plan.write_text(PLAN.replace('"planes"', '{ name = "planes", label = "\\u00e9\\u001b[1m" }'))
+    assert r"\xe9\x1b[1m" in tightgap("run", plan, "--dry-run").stdout

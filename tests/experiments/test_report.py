@@ -1,4 +1,5 @@
 import csv
+import gzip
 import io
 import json
 import shutil
@@ -8,6 +9,7 @@ import sys
 from contextlib import closing
 
 import numpy as np
+import openpyxl
 import pytest
 from pytest import approx
 
@@ -95,7 +97,7 @@ def contests(store):
 
 def reference(store, text):
     path = store.path.with_name("known.csv")
-    path.write_text(text)
+    path.write_text(text, encoding="utf-8")
     return path
 
 
@@ -184,6 +186,34 @@ def test_a_reference_improves_the_best_known_values(store):
     assert 'a,110.5,"known.csv, line 2",120,lp:y' in text
     assert 'b,200,search,250,"known.csv, line 3",25' in text
     assert "4,zz,no instance has this name" in text
+
+
+@pytest.mark.parametrize(
+    ("cell", "fits"),
+    [
+        ("Gro\u0308sse_0", True),
+        ("C:\\data\\Grösse_0.txt", True),
+        ("data/Grösse_0.txt.gz", True),
+        ("data/Grösse_0/", True),
+        ("Grösse_0.5", False),
+    ],
+)
+def test_a_reference_may_name_an_instance_by_its_file(tmp_path, cell, fits):
+    store = make_store(tmp_path, [run("Grösse_0", "x", 5)])
+    text = tg.report(store, reference=reference(store, f"instance,best\n{cell},9\n"))
+    assert ("no instance has this name" not in text) == fits
+
+
+def test_a_reference_may_be_gzipped_or_a_workbook(store):
+    path = reference(store, "instance,best,bound\na,110.125,\nb,,250\n")
+    expected = tg.report(store, reference=path, format="csv")
+    path.write_bytes(gzip.compress(path.read_bytes()))
+    assert tg.report(store, reference=path, format="csv") == expected
+    book = openpyxl.Workbook()
+    for row in (["instance", "best", "bound"], ["a", 110.125], ["b", None, 250]):
+        book.active.append(row)
+    book.save(path)
+    assert tg.report(store, reference=path, format="csv") == expected
 
 
 def test_settings_tell_namesakes_apart(tmp_path):

@@ -119,6 +119,39 @@ def test_failed_runs_are_counted(tiny):
     assert table.notes[-1].startswith("4 of 4 runs failed")
 
 
+def test_a_contradiction_gives_exit_code_1(tiny):
+    prepared = reproduce.prepare(load_study(str(tiny)))
+    wrong = replace(tg.solve(tg.Qmkp([9], [[0]], [1], [1]), "search", iterations=1), bound=8)
+    with writing(prepared.plan.store) as writer:
+        for position, task in enumerate(prepared.plan.tasks):
+            writer.add(task, position, Finished(wrong))
+    done = command(tiny)
+    assert done.exit_code == 1
+    assert "contradicts the solution of mip:drlt1" in done.stdout
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("--output tiny.csv", "would replace"),
+        ("--output tiny.sqlite --format csv", "would replace"),
+        ("--output absent/table.csv", "cannot be written"),
+        ("--store absent/runs.sqlite", "cannot be written"),
+        ("--store tiny.csv", "cannot be used as a store"),
+    ],
+)
+def test_paths_are_checked_before_any_instance_is_drawn(tiny, monkeypatch, arguments, message):
+    monkeypatch.setattr(reproduce, "prepare", None)
+    with pytest.raises(InputError, match=message):
+        command(tiny, *arguments.split())
+
+
+def test_a_decimal_comma_does_not_shift_published_figures(tiny):
+    tiny.with_suffix(".csv").write_text("items,lp,other\n6,20,5,NS\n")
+    with pytest.raises(InputError, match="more cells than the header"):
+        command(tiny)
+
+
 def test_files_are_found_in_subfolders_or_asked_for(tiny, tmp_path):
     study = load_study(str(tiny))
     for arguments in ({"full": True}, {"data": tmp_path}, {"data": tmp_path / "absent"}):
@@ -149,6 +182,9 @@ def test_a_method_without_its_solver_is_left_out(monkeypatch):
         ('gap = "lp"', 'gap = "pl"', "unknown published column"),
         ('method = "lp:fgw"', 'method = "lp:glov"', "unknown method of the plan"),
         ('heading = "MIP", ', "", "lacks a key"),
+        ('by = ["items"]', 'by = "items"', "key 'by' cannot be"),
+        ("columns.gap =", "columns = 3 #", "key 'columns' cannot be"),
+        ("count = 3", "count = 3, traits = [{ group = 1 }]", "needs the key 'match'"),
         ("full = {}", "full = { seed = 1 }", "unknown size key"),
     ],
 )

@@ -4,15 +4,20 @@ import signal
 import sqlite3
 import subprocess
 import sys
+import threading
 import time
 from contextlib import closing, contextmanager
+from dataclasses import replace
 
 import psutil
 import pytest
 
 import tightgap as tg
 from support.cli import COMMAND, tightgap
+from tightgap.experiments import runner
+from tightgap.experiments.plan import plan_tasks
 from tightgap.experiments.store import statuses
+from tightgap.experiments.tasks import Finished
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="sends signals")
 
@@ -126,6 +131,65 @@ def test_killing_loses_nothing_doubles_nothing_and_leaves_no_process(tmp_path):
     assert sorted(row["seed"] for row in rows) == list(range(400))
     assert seen.items() <= {row["key"]: row["seconds"] for row in rows}.items()
     assert all(tg.Store(store).result(row["key"]).objective == row["objective"] for row in rows)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs the parent-death signal")
+@pytest.mark.parametrize("blow", ["SIGINT", "SIGTERM", "SIGKILL"])
+def test_a_plugin_that_holds_the_gil_ends_with_the_command(tmp_path, blow):
+    plan, store = write_plan(tmp_path, 1, 60)
+    methods = plan.read_text().replace("'search'", "'planes', 'stuck'")
+    plan.write_text(methods + "\nplugins = ['mine.py']")
+    (tmp_path / "mine.py").write_text(
+        "import ctypes, pathlib, tightgap as tg\n"
+        "@tg.register_method('qmkp', 'stuck')\n"
+        "def stuck(instance, run):\n"
+        "    pathlib.Path('begun').touch()\n"
+        "    ctypes.PyDLL(None).sleep(60)"
+    )
+    command = [*COMMAND, "run", plan, "--jobs", "1"]
+    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as job:
+        wait_until(lambda: (tmp_path / "begun").exists() and statuses(store))
+        children = psutil.Process(job.pid).children(recursive=True)
+        job.send_signal(getattr(signal, blow))
+        struck = time.monotonic()
+        wait_until(lambda: all(map(is_gone, children)))
+        assert time.monotonic() - struck < 30
+        if blow == "SIGINT":
+            assert "keeps the finished runs" in job.communicate()[1]
+            assert job.returncode == 130
+    assert list(statuses(store).values()) == ["bound_only"]
+
+
+def test_ctrl_c_keeps_a_run_that_ended_while_the_next_instance_was_read(tmp_path, monkeypatch):
+    ended = threading.Event()
+
+    def supervise(*_, **__):
+        ended.set()
+        return Finished(None, "crash")
+
+    def interrupted():
+        ended.wait()
+        time.sleep(0.3)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(runner, "supervise", supervise)
+    instances = [tg.generate("qmkp", items=4, seed=seed) for seed in (1, 2)]
+    first, second = plan_tasks(plan_of(instances), tmp_path)
+    second = replace(second, subject=replace(second.subject, load=interrupted))
+    with pytest.raises(KeyboardInterrupt):
+        runner.execute(tmp_path / "runs.sqlite", [first, second], jobs=1)
+    assert list(statuses(tmp_path / "runs.sqlite")) == [first.key]
+
+
+def test_any_name_is_stored_and_stays_text_in_csv(tmp_path):
+    names = ["caf\udce9", "=1+1", "a;=1+1", "e\x1b[31m"]  # The first is a file's name in Latin-1.
+    instances = [tg.Qmkp([at], [[0]], [1], [1], name=name) for at, name in enumerate(names)]
+    store = tg.run(plan_of(instances), store=tmp_path / "runs.sqlite", jobs=1)
+    store.to_csv(tmp_path / "runs.csv")
+    written = [line.split(",")[1] for line in (tmp_path / "runs.csv").read_text().splitlines()]
+    assert written[1:] == [r"caf\udce9", "'=1+1", "a;'=1+1", r"e\x1b[31m"]
+    with pytest.raises(tg.InputError, match="would replace"):
+        store.to_csv(store.path)
 
 
 def test_a_file_that_is_no_store_is_left_alone(tmp_path):

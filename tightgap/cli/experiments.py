@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from tightgap.cli.report import print_text
 from tightgap.cli.report import report as report_command
 from tightgap.core.text import printable
 
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 
 Jobs = Annotated[int | None, typer.Option(help="Runs at once. By default one for each core.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
+RetryFailed = Annotated[bool, typer.Option("--retry-failed", help="Redo failures.")]
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Only list the runs and the worst time.")]
 
 
@@ -25,20 +27,24 @@ def run(
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     store: Annotated[Path | None, typer.Option(help="In place of the plan's store.")] = None,
-    retry_failed: Annotated[bool, typer.Option("--retry-failed", help="Redo failures.")] = False,
+    retry_failed: RetryFailed = False,
     report: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Then write the report, such as a .html.")
     ] = None,
 ) -> None:
     """Do the runs of a plan that its store still lacks."""
-    from tightgap.experiments import runner
+    from tightgap.experiments.plan import read_outline
+    from tightgap.experiments.report.formats import require_output
+    from tightgap.experiments.runner import missing_tasks
+    from tightgap.experiments.store import require_usable
 
-    loaded = runner.plan_with_store(plan, store)
+    outline = read_outline(plan, store)
+    if not dry_run:
+        require_usable(outline.store)
     if report is not None:
-        from tightgap.experiments.report.api import require_output
-
-        require_output(report, None, loaded.store, plan)
-    tasks = runner.missing_tasks(loaded, retry_failed)
+        require_output(report, None, outline.store, plan)
+    loaded = outline.expand()
+    tasks = missing_tasks(loaded, retry_failed)
     if dry_run:
         list_runs(loaded, tasks, jobs)
         return
@@ -51,7 +57,7 @@ def list_runs(plan: "Plan", tasks: Sequence["Task"], jobs: int | None) -> None:
     from tightgap.experiments.runner import local_jobs
 
     for task in tasks:
-        print(_named(task), f"{task.treatment.limits.time_limit:g} s", sep="  ")
+        print_text(f"{_named(task)}  {task.treatment.limits.time_limit:g} s\n")
     at_once = local_jobs(list(tasks), jobs)
     limits = [task.treatment.limits.time_limit for task in tasks]
     # Graham's bound for list scheduling.
@@ -82,7 +88,12 @@ def run_with_progress(
             if finished.failure:
                 console.print(printable(f"failed: {_named(task)}: {finished.failure}"))
 
-        execute(plan.store, tasks, jobs, scheduler, show)
+        try:
+            execute(plan.store, tasks, jobs, scheduler, show)
+        except KeyboardInterrupt:
+            kept = f"interrupted; {plan.store} keeps the finished runs, and this command resumes"
+            console.print(printable(kept))
+            raise
     stored = statuses(plan.store)
     failed = sum(stored.get(task.key) == "failed" for task in plan.tasks)
     summary = (

@@ -52,10 +52,7 @@ def report(
         plots=plots,
     )
     if output is None:
-        if isinstance(sys.stdout, io.TextIOWrapper):
-            encoding = None if format in (None, "terminal") else "utf-8"
-            sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
-        sys.stdout.write(written.text)
+        print_text(written.text, format)
     else:
         print(printable(f"the report is in {output}"), file=sys.stderr)
     if written.unmatched:
@@ -63,3 +60,11 @@ def report(
     if written.error:
         print(printable(f"tightgap: {written.error}"), file=sys.stderr)
         raise typer.Exit(1)
+
+
+def print_text(text: str, format: str | None = None) -> None:
+    """A document is UTF-8. For a terminal, the letters that it lacks are spelt out."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        encoding = None if format in (None, "terminal") else "utf-8"
+        sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
+    sys.stdout.write(text)

@@ -6,7 +6,15 @@ from typing import Annotated
 
 import typer
 
-from tightgap.cli.experiments import DryRun, Jobs, Scheduler, list_runs, run_with_progress
+from tightgap.cli.experiments import (
+    DryRun,
+    Jobs,
+    RetryFailed,
+    Scheduler,
+    list_runs,
+    run_with_progress,
+)
+from tightgap.cli.report import Format, Output, print_text
 from tightgap.core.text import printable
 
 
@@ -22,30 +30,32 @@ def reproduce(
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     dry_run: DryRun = False,
-    retry_failed: Annotated[bool, typer.Option("--retry-failed", help="Redo failures.")] = False,
-    format: Annotated[
-        str | None, typer.Option(help="terminal, markdown, csv, latex or html.")
-    ] = None,
-    output: Annotated[Path | None, typer.Option(help="Its suffix sets the format.")] = None,
+    retry_failed: RetryFailed = False,
+    format: Format = None,
+    output: Output = None,
 ) -> None:
     """Rerun a published table, and print our figures beside the paper's."""
     from tightgap.core import files
-    from tightgap.experiments.report.formats import choose_format, render
+    from tightgap.experiments.report.formats import choose_format, render, require_output
     from tightgap.experiments.report.tables import Table
     from tightgap.experiments.studies import load_study, study_names
 
     format = choose_format(format, output)
-    if output:
-        files.require_writable(output)
     if name is None:
         rows = [[study.name, study.title] for study in map(load_study, study_names())]
         table = Table("Studies", ["name", "table"], rows)
     else:
         study = load_study(name)
         from tightgap.experiments.published import compare
-        from tightgap.experiments.reproduce import prepare
+        from tightgap.experiments.reproduce import default_store, prepare
         from tightgap.experiments.runner import missing_tasks
+        from tightgap.experiments.store import require_usable
 
+        store = store or default_store(study)
+        if not dry_run:
+            require_usable(store)
+        if output:
+            require_output(output, format, store, *study.files)
         reproduction = prepare(study, full=full, data=data, store=store)
         tasks = missing_tasks(reproduction.plan, retry_failed)
         if tasks or dry_run:
@@ -60,4 +70,7 @@ def reproduce(
     if output:
         files.write_text(output, text)
     else:
-        print(text, end="")
+        print_text(text, format)
+    if table.error:
+        print("tightgap: a bound contradicts a solution; see the table's notes", file=sys.stderr)
+        raise typer.Exit(1)

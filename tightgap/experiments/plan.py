@@ -3,9 +3,9 @@
 import glob
 import itertools
 import re
-import tomllib
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import fields, replace
+from contextlib import contextmanager
+from dataclasses import dataclass, fields, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -20,11 +20,14 @@ from tightgap.core.method import Problem
 from tightgap.core.parameters import changed, fill
 from tightgap.core.run import Options
 from tightgap.experiments.tasks import Limits, Plan, Subject, Task, Treatment, describe_choices
+from tightgap.experiments.toml import BACKSLASH_ADVICE, read_toml
 from tightgap.models.mip.driver import find_solver
 from tightgap.models.mip.job import refuse_quadratic
 
 FORMAT = 1
 MOST_RUNS = 1_000_000
+
+PlanSource = files.PathLike | Mapping[str, Any]
 
 
 _LIMIT_KEYS = tuple(field.name for field in fields(Limits) if field.name != "seed")
@@ -35,27 +38,43 @@ _PLAN_KEYS = (
 )
 
 
-def load_plan(source: files.PathLike | Mapping[str, Any]) -> Plan:
+@dataclass(frozen=True)
+class Outline:
+    """A plan before its instances are read or drawn, which can take minutes."""
+
+    content: Mapping[str, Any]
+    store: Path
+    path: Path | None  # None for a plan from Python.
+
+    def expand(self) -> Plan:
+        with _naming(self.path):
+            folder = self.path.parent if self.path else Path()
+            return Plan(plan_tasks(self.content, folder), self.store)
+
+
+def read_outline(source: PlanSource, store: files.PathLike | None = None) -> Outline:
     """From a TOML file, with paths relative to it; or from the same keys in a mapping."""
     if isinstance(source, Mapping):
-        return build_plan(source, Path())
-    path = Path(source)
-    try:
-        content = tomllib.loads(files.read_text(path))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise file_error(path, None, f"not valid TOML: {error}") from error
-    files.require_format(path, content.get("format", FORMAT), FORMAT)
-    try:
-        return build_plan({"store": f"{path.stem}.sqlite"} | content, path.parent)
-    except InputError as error:
-        raise file_error(path, None, str(error)) from error
+        content, path, folder = source, None, Path()
+    else:
+        path = Path(source)
+        content, folder = {"store": f"{path.stem}.sqlite"} | read_toml(path), path.parent
+        files.require_format(path, content.get("format", FORMAT), FORMAT)
+    with _naming(path):
+        if store is None:
+            _require_keys(content, "store")
+            store = folder / _path_text(content["store"], "store")
+    return Outline(content, Path(store), path)
 
 
-def build_plan(content: Mapping[str, Any], folder: Path) -> Plan:
+def load_plan(source: PlanSource) -> Plan:
+    return read_outline(source).expand()
+
+
+def plan_tasks(content: Mapping[str, Any], folder: Path) -> list[Task]:
+    """The different runs that a plan's keys ask for."""
     _require_known(content, _PLAN_KEYS, "plan key")
-    for key in ("problem", "methods", "store"):
-        if not content.get(key):
-            raise InputError(f"the plan needs the key {key!r}")
+    _require_keys(content, "problem", "methods")
     for script in _listed(content.get("plugins", [])):
         load_script(folder / _path_text(script, "plugins"))
     problem = find_problem(content["problem"])
@@ -71,15 +90,26 @@ def build_plan(content: Mapping[str, Any], folder: Path) -> Plan:
     for subject in (_subject(load, pattern) for load in loaders):
         for task in (Task(subject, treatment) for treatment in treatments):
             tasks.setdefault(task.key, task)
-    return Plan(list(tasks.values()), folder / _path_text(content["store"], "store"))
+    return list(tasks.values())
+
+
+@contextmanager
+def _naming(path: Path | None) -> Iterator[None]:
+    """Put the plan's file, if it has one, before an error."""
+    try:
+        yield
+    except InputError as error:
+        if path is None:
+            raise
+        raise file_error(path, None, str(error)) from error
 
 
 def _treatments(problem: Problem, listed: Any, shared: dict[str, Any]) -> Iterator[Treatment]:
     given = shared | ({"name": listed} if isinstance(listed, str) else _table(listed, "a method"))
     _require_known(given, _METHOD_KEYS, "key of a method")
     entry = find_entry(problem, given.get("name", ""))
-    limit_grid = _grid({key: given[key] for key in _LIMIT_KEYS if key in given})
-    parameter_grid = _grid(_table(given.get("param", {}), "param"))
+    limit_grid = grid({key: given[key] for key in _LIMIT_KEYS if key in given})
+    parameter_grid = grid(_table(given.get("param", {}), "param"))
     seeds = [fill(Options, {"seed": seed}, "key").seed for seed in _listed(given.get("seeds", 1))]
     if not seeds:
         raise InputError("seeds is an empty list")
@@ -101,7 +131,7 @@ def _treatments(problem: Problem, listed: Any, shared: dict[str, Any]) -> Iterat
 def _loaders(
     problem: Problem, content: Mapping[str, Any], folder: Path
 ) -> Iterator[Callable[[], Instance]]:
-    settings_grid = _grid(_table(content.get("set", {}), "set"))
+    settings_grid = grid(_table(content.get("set", {}), "set"))
     for listed in _listed(content.get("instances", [])):
         if isinstance(listed, Instance) or hasattr(listed, "component_data_objects"):
             instance = api.as_instance(listed)
@@ -112,7 +142,7 @@ def _loaders(
         for path, settings in itertools.product(_matches(listed, folder), settings_grid):
             yield partial(api.read, problem.name, path, **settings)
     for listed in _listed(content.get("generate", [])):
-        for common, own in itertools.product(settings_grid, _grid(_table(listed, "generate"))):
+        for common, own in itertools.product(settings_grid, grid(_table(listed, "generate"))):
             settings = common | own
             yield partial(api.generate, problem.name, settings.pop("generator", None), **settings)
 
@@ -150,7 +180,7 @@ def _number_or_text(text: str | None) -> int | str | None:
     return int(text) if text and text.isdecimal() else text
 
 
-def _grid(axes: Mapping[str, Any]) -> list[dict[str, Any]]:
+def grid(axes: Mapping[str, Any]) -> list[dict[str, Any]]:
     """Every combination. A list is an axis; a value that is itself a list goes inside one."""
     size = 1
     for key, values in axes.items():
@@ -172,9 +202,17 @@ def _table(value: Any, what: str) -> dict[str, Any]:
 
 
 def _path_text(value: Any, key: str) -> str:
-    if not isinstance(value, str | Path) or "\0" in str(value):
+    if not isinstance(value, str | Path):
         raise InputError(f"{key} must name files, not {quoted(value)}")
+    if re.search(r"[\0-\x1f]", str(value)):  # As in "out\runs.sqlite".
+        raise InputError(f"{key} {quoted(value)} holds a control code; {BACKSLASH_ADVICE}")
     return str(value)
+
+
+def _require_keys(content: Mapping[str, Any], *keys: str) -> None:
+    for key in keys:
+        if not content.get(key):
+            raise InputError(f"the plan needs the key {key!r}")
 
 
 def _require_known(table: Mapping[str, Any], known: tuple[str, ...], kind: str) -> None:

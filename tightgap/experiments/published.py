@@ -9,7 +9,7 @@ import pandas as pd
 
 from tightgap.core.errors import file_error
 from tightgap.experiments.records import COLUMNS
-from tightgap.experiments.report import figures
+from tightgap.experiments.report import figures, summaries
 from tightgap.experiments.report.tables import Cell, Table, blank
 from tightgap.experiments.reproduce import Reproduction
 from tightgap.experiments.store import Store
@@ -152,13 +152,10 @@ def _formulas(columns: Mapping[str, Column], sense: str) -> list[str]:
 
 
 def _contradictions(runs: pd.DataFrame) -> list[str]:
-    known = figures.best_known(runs)
-    passed = known["sign"] * (known["best_known"] - known["best_bound"]) > 0
-    wrong = known[passed & ~figures.same(known["best_known"], known["best_bound"])]
+    table = summaries.contradictions(figures.scored(runs), figures.best_known(runs))
     return [
-        f"Error: on {row.case}, the bound of {row.best_bound_from} contradicts the solution of "
-        f"{row.best_known_from}."
-        for row in wrong.itertuples()
+        f"Error: on {case}, the bound of {claimant} contradicts the solution of {finder}."
+        for case, _, _, finder, _, claimant in table.rows
     ]
 
 

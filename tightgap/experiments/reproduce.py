@@ -2,14 +2,14 @@
 
 import itertools
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from tightgap.core.errors import InputError, UnsupportedError, file_error, unknown_name
 from tightgap.core.run import Options
-from tightgap.experiments.plan import build_plan
+from tightgap.experiments.plan import grid, plan_tasks
 from tightgap.experiments.studies import Data, Key, Size, Study
 from tightgap.experiments.tasks import Plan, Task
 from tightgap.models.mip.driver import find_solver
@@ -35,13 +35,17 @@ class _Source(NamedTuple):
     traits: dict[str, Any]
 
 
+def default_store(study: Study) -> Path:
+    return Path(f"{study.name}.sqlite")
+
+
 def prepare(
     study: Study, *, full: bool = False, data: Path | None = None, store: Path | None = None
 ) -> Reproduction:
     """The runs of a study, on the paper's files under `data` or else on drawn instances."""
+    store = store or default_store(study)
     size = study.full if full else study.reduced
     content = study.plan | size.plan
-    content["store"] = store or f"{study.name}.sqlite"
     sources, notes = _sources(study, size, data)
     content["methods"], missing = _available(content)
     notes += size.notes if full else ["Reduced size; --full is the paper's.", *size.notes]
@@ -49,7 +53,7 @@ def prepare(
     placed = []
     # One plan would merge equal instances, such as two rules that derive the same cannibal pairs.
     for source, settings in itertools.product(sources, _points(content.get("set", {}))):
-        tasks = build_plan(content | source.keys | {"set": settings}, Path()).tasks
+        tasks = plan_tasks(content | source.keys | {"set": settings}, Path())
         subject = tasks[0].subject
         traits = {"instance": subject.name} | subject.attributes | source.traits
         for name in study.by:
@@ -65,7 +69,7 @@ def prepare(
     for line in study.lines:
         if line.method and line.method not in labels:
             raise unknown_name("method of the plan", line.method, labels)
-    plan = Plan(list({task.key: task for _, task in placed}.values()), Path(content["store"]))
+    plan = Plan(list({task.key: task for _, task in placed}.values()), store)
     originals = bool(data and study.data)
     return Reproduction(study, plan, placed, originals, list(missing), notes)
 
@@ -82,11 +86,11 @@ def _sources(study: Study, size: Size, folder: Path | None) -> tuple[list[_Sourc
     elif folder:
         notes.append("This study reads no files, so --data is not used.")
     sources = []
-    for grid in size.generate:
-        axes = {name: values for name, values in grid.items() if name != "traits"}
+    for listed in size.generate:
+        axes = {name: values for name, values in listed.items() if name != "traits"}
         for point in _points(axes):
             keys = {"generate": point} | _time_limit(size, point)
-            sources.append(_Source(keys, grid.get("traits", {})))
+            sources.append(_Source(keys, listed.get("traits", {})))
     return sources, [" ".join(filter(None, notes))]
 
 
@@ -142,11 +146,9 @@ def _label(listed: Any) -> str:
     return listed if isinstance(listed, str) else listed.get("label", listed.get("name", ""))
 
 
-def _points(axes: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
+def _points(axes: Mapping[str, Any]) -> list[dict[str, Any]]:
     """A grid as the grids of one point that make it up."""
-    choices = (values if isinstance(values, list) else [values] for values in axes.values())
-    for point in itertools.product(*choices):
-        yield {name: [value] for name, value in zip(axes, point, strict=True)}
+    return [{name: [value] for name, value in point.items()} for point in grid(axes)]
 
 
 def _spelt(value: Any) -> str:

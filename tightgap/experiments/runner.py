@@ -2,18 +2,19 @@
 
 import os
 import threading
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from functools import lru_cache, partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from tightgap.core.errors import InputError, SolverError
 from tightgap.core.files import PathLike
-from tightgap.experiments.plan import load_plan
-from tightgap.experiments.store import Store, statuses, writing
-from tightgap.experiments.supervisor import POOL, parcel, supervise
+from tightgap.core.worker import WorkerPool
+from tightgap.experiments.plan import PlanSource, read_outline
+from tightgap.experiments.store import Store, require_usable, statuses, writing
+from tightgap.experiments.supervisor import parcel, supervise
 from tightgap.experiments.tasks import Finished, Limits, Plan, Task
 
 
@@ -25,7 +26,7 @@ class Venue(NamedTuple):
 
 
 def run(
-    plan: PathLike | Mapping[str, Any],
+    plan: PlanSource,
     *,
     store: PathLike | None = None,
     jobs: int | None = None,
@@ -36,16 +37,11 @@ def run(
 
     `plan` is a TOML file or a mapping with the same keys. `scheduler` is a Dask address.
     """
-    loaded = plan_with_store(plan, store)
+    outline = read_outline(plan, store)
+    require_usable(outline.store)
+    loaded = outline.expand()
     execute(loaded.store, missing_tasks(loaded, retry_failed), jobs, scheduler)
     return Store(loaded.store)
-
-
-def plan_with_store(plan: PathLike | Mapping[str, Any], store: PathLike | None) -> Plan:
-    if store is None:
-        return load_plan(plan)
-    loaded = load_plan({**plan, "store": Path(store)} if isinstance(plan, Mapping) else plan)
-    return Plan(loaded.tasks, Path(store))
 
 
 def missing_tasks(plan: Plan, retry_failed: bool = False) -> list[Task]:
@@ -75,21 +71,35 @@ def execute(
     load = lru_cache(maxsize=1)(lambda loader: loader())
     waiting = list(enumerate(tasks))[::-1]
     running: dict[Future[Finished], tuple[int, Task]] = {}
+
+    def top_up(venue: Venue) -> None:
+        while waiting and len(running) < venue.capacity():
+            position, task = waiting.pop()
+            instance = load(task.subject.load)
+            if instance.content_hash != task.subject.content_hash:
+                raise InputError(f"{instance.name} changed while the plan ran; run it again")
+            sent = venue.submit(parcel(instance, task.treatment), task.treatment.limits)
+            running[sent] = position, task
+
+    def keep(future: "Future[Finished]") -> None:
+        (position, task), finished = running[future], _outcome(future)
+        writer.add(task, position, finished)
+        del running[future]
+        if on_finished:
+            on_finished(task, finished)
+
     with writing(store) as writer, place as venue:
-        while waiting or running:
-            while waiting and len(running) < venue.capacity():
-                position, task = waiting.pop()
-                instance = load(task.subject.load)
-                if instance.content_hash != task.subject.content_hash:
-                    raise InputError(f"{instance.name} changed while the plan ran; run it again")
-                sent = venue.submit(parcel(instance, task.treatment), task.treatment.limits)
-                running[sent] = position, task
-            for future in wait(running, timeout=1, return_when=FIRST_COMPLETED).done:
-                position, task = running.pop(future)
-                finished = _outcome(future)
-                writer.add(task, position, finished)
-                if on_finished:
-                    on_finished(task, finished)
+        try:
+            while waiting or running:
+                top_up(venue)
+                for future in wait(running, timeout=1, return_when=FIRST_COMPLETED).done:
+                    keep(future)
+        except (KeyboardInterrupt, InputError):
+            # Runs may have ended while the next instance was being read.
+            for future in list(running):
+                if future.done() and not future.cancelled() and not future.exception():
+                    keep(future)
+            raise
 
 
 def _outcome(future: "Future[Finished]") -> Finished:
@@ -105,8 +115,8 @@ def _outcome(future: "Future[Finished]") -> Finished:
 
 @contextmanager
 def _this_machine(jobs: int) -> Iterator[Venue]:
-    abandoned = threading.Event()
-    watched: Callable[..., Finished] = partial(supervise, abandoned=abandoned)
+    abandoned, pool = threading.Event(), WorkerPool()
+    watched: Callable[..., Finished] = partial(supervise, pool=pool, abandoned=abandoned)
     try:
         with ThreadPoolExecutor(jobs) as threads:
             try:
@@ -115,7 +125,7 @@ def _this_machine(jobs: int) -> Iterator[Venue]:
                 abandoned.set()
                 threads.shutdown(cancel_futures=True)
     finally:
-        POOL.dismiss()
+        pool.dismiss()
 
 
 @contextmanager

@@ -16,8 +16,9 @@ from tightgap.core import files
 from tightgap.core.errors import InputError, file_error
 from tightgap.core.result import Result, parse_result
 from tightgap.experiments.records import columns_of, flatten
+from tightgap.experiments.report.formats import render, require_output
+from tightgap.experiments.report.tables import Table
 from tightgap.experiments.tasks import Finished, Task
-from tightgap.instances.tables import write_csv
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -75,12 +76,13 @@ class Store:
         return pd.DataFrame(rows, columns=columns_of(rows))
 
     def to_csv(self, target: files.PathLike | TextIO) -> None:
+        header = columns_of(rows := self.rows())
+        table = Table("", header, [[row.get(name) for name in header] for row in rows])
         if hasattr(target, "write"):
-            header = columns_of(rows := self.rows())
-            write_csv(target, header, ([row.get(name) for name in header] for row in rows))
-            return
-        with files.replacing(target) as draft, draft.open("w", encoding="utf-8", newline="") as out:
-            self.to_csv(out)
+            target.write(render([table], "csv"))
+        else:
+            require_output(target, "csv", self.path)
+            files.write_text(target, render([table], "csv"))
 
     def result(self, key: str) -> Result:
         """The whole result of the run with this `key`, solution and certificate included."""
@@ -111,10 +113,10 @@ class Writer:
     def add(self, task: Task, position: int, finished: Finished) -> None:
         """Keep a run, in place of an earlier failure but never of an earlier result."""
         subject, treatment, result = task.subject, task.treatment, finished.result
-        identity = subject.content_hash, subject.problem, subject.sense, subject.name
+        identity = subject.content_hash, subject.problem, subject.sense, _text(subject.name)
         recipe = (
             *(task.key, subject.content_hash, self._first + position, treatment.method),
-            *(treatment.label, json.dumps(treatment.parameters, sort_keys=True)),
+            *(_text(treatment.label), json.dumps(treatment.parameters, sort_keys=True)),
             None if treatment.seed is None else str(treatment.seed),  # It may pass 63 bits.
             json.dumps(treatment.limits.identity(), sort_keys=True),
         )
@@ -124,7 +126,7 @@ class Writer:
                 (*identity, json.dumps(subject.settings), json.dumps(subject.attributes)),
             )
             database.execute("DELETE FROM runs WHERE key = ? AND status = 'failed'", (task.key,))
-            values = (*recipe, *_outcome(finished), finished.failure)
+            values = (*recipe, *_outcome(finished), finished.failure and _text(finished.failure))
             marks = ", ".join("?" * len(values))
             added = database.execute(f"INSERT OR IGNORE INTO runs VALUES ({marks})", values)
             if added.rowcount and result:
@@ -145,6 +147,14 @@ def writing(path: Path) -> Iterator[Writer]:
         yield Writer(database)
 
 
+def require_usable(path: Path) -> None:
+    """Fail now if `path` is no store and cannot become one."""
+    if path.exists():
+        statuses(path)
+    else:
+        files.require_writable(path)
+
+
 def statuses(path: Path) -> dict[str, str]:
     """The status of each stored run by key; none if there is no store yet."""
     if not path.exists():
@@ -154,6 +164,11 @@ def statuses(path: Path) -> dict[str, str]:
             return {}
         _require_store(path, database)
         return dict(map(tuple, database.execute("SELECT key, status FROM runs")))
+
+
+def _text(name: str) -> str:
+    """SQLite takes only Unicode, which a file's name need not be."""
+    return name.encode(errors="backslashreplace").decode()
 
 
 def _outcome(finished: Finished) -> tuple[Any, ...]:

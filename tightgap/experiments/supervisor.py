@@ -5,6 +5,9 @@ their kernels loaded.
 """
 
 import contextlib
+import ctypes
+import signal
+import sys
 import threading
 import time
 
@@ -22,7 +25,8 @@ from tightgap.experiments.tasks import Finished, Limits, Treatment
 _POLL_SECONDS = 0.1
 _HEARTBEAT_SECONDS = 0.5
 _START_UP_SECONDS = 10.0
-POOL = WorkerPool()
+_DASK_POOL = WorkerPool()
+_PR_SET_PDEATHSIG = 1
 
 
 def parcel(instance: Instance, treatment: Treatment) -> bytes:
@@ -31,8 +35,16 @@ def parcel(instance: Instance, treatment: Treatment) -> bytes:
     return cloudpickle.dumps((instance, treatment, plugins))
 
 
-def supervise(run: bytes, limits: Limits, abandoned: threading.Event | None = None) -> Finished:
-    worker, reusable = POOL.take(), False
+def supervise(
+    run: bytes,
+    limits: Limits,
+    pool: WorkerPool | None = None,
+    abandoned: threading.Event | None = None,
+) -> Finished:
+    """A process ends with the thread that started it, so only threads that end together may
+    share a pool."""
+    pool = pool or _DASK_POOL
+    worker, reusable = pool.take(), False
     try:
         worker.submit(_job, run)
         finished = _watch(worker, limits, abandoned or threading.Event())
@@ -40,7 +52,7 @@ def supervise(run: bytes, limits: Limits, abandoned: threading.Event | None = No
         reusable = finished.result is not None and (finished.megabytes or 0) < 500
         return finished
     finally:
-        POOL.give_back(worker, reusable)
+        pool.give_back(worker, reusable)
 
 
 def _watch(worker: Worker, limits: Limits, abandoned: threading.Event) -> Finished:
@@ -76,8 +88,15 @@ def _megabytes(pid: int, children: bool) -> float:
     return round(total / 1e6, 1)
 
 
+def _end_with_parent() -> None:
+    """A worker leaves when its input closes, but not while a plug-in's kernel holds the GIL."""
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+
+
 def _job(channel: Channel, run: bytes) -> Result:
     """Solve, and keep reporting the seconds that count, which leave out compiling."""
+    _end_with_parent()
     started, done = CLOCK.now(), threading.Event()
 
     def beat() -> None:

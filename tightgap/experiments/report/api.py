@@ -68,8 +68,10 @@ def write_report(
 ) -> Written:
     store = store if isinstance(store, Store) else Store(store)
     if output is not None:
-        require_output(output, format, store.path, reference)
+        formats.require_output(output, format, store.path, reference)
     format = formats.choose_format(format, output)
+    if plots is not None:
+        _require_folder(Path(plots))
     frame = _frame(store)
     groups = _groups(frame, by)
     given = None if reference is None else read_reference(Path(reference), frame)
@@ -97,17 +99,6 @@ def write_report(
     more = f" and {len(wrong) - 1} more" if wrong[1:] else ""
     error = f"a bound contradicts a solution of {wrong[0]}{more}" if wrong else None
     return Written(text, error, len(given.unmatched) if given else 0)
-
-
-def require_output(output: PathLike, format: str | None, *inputs: PathLike | None) -> None:
-    """Fail early if a report cannot go to `output`, or would replace one of its inputs."""
-    target = Path(output)
-    files.require_writable(target)
-    for source in (Path(given) for given in inputs if given is not None):
-        both_exist = source.exists() and target.exists()
-        if target.samefile(source) if both_exist else target.resolve() == source.resolve():
-            raise file_error(target, None, "the report would replace a file that it is made from")
-    formats.choose_format(format, target)
 
 
 def _frame(store: Store) -> pd.DataFrame:
@@ -153,13 +144,17 @@ def _body(
         yield setbacks
 
 
-def _save_pictures(blocks: Sequence[Block], folder: Path) -> None:
-    from tightgap.core.plots import save_figure
-
+def _require_folder(folder: Path) -> None:
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise file_error(folder, None, f"cannot be made a folder: {error.strerror}") from error
+    files.require_writable(folder / "plot.pdf")
+
+
+def _save_pictures(blocks: Sequence[Block], folder: Path) -> None:
+    from tightgap.core.plots import save_figure
+
     for block in blocks:
         if isinstance(block, Picture):
             save_figure(block.figure, folder / f"{block.name}.pdf")

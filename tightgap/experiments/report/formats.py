@@ -11,7 +11,8 @@ from typing import Any
 
 from rich.cells import cell_len
 
-from tightgap.core.errors import InputError, unknown_name
+from tightgap.core import files
+from tightgap.core.errors import InputError, file_error, unknown_name
 from tightgap.core.files import PathLike
 from tightgap.core.text import printable
 from tightgap.experiments.report.tables import Block, Picture, Table, blank
@@ -67,6 +68,17 @@ def choose_format(format: str | None, output: PathLike | None) -> str:
     if (suffix := Path(output).suffix.lower()) not in _SUFFIXES:
         raise InputError(f"{output}: the suffix names no format; use {', '.join(_SUFFIXES)}")
     return _SUFFIXES[suffix]
+
+
+def require_output(output: PathLike, format: str | None, *inputs: PathLike | None) -> None:
+    """Fail early if a report cannot go to `output`, or would replace one of its inputs."""
+    target = Path(output)
+    files.require_writable(target)
+    for source in (Path(given) for given in inputs if given is not None):
+        both_exist = source.exists() and target.exists()
+        if target.samefile(source) if both_exist else target.resolve() == source.resolve():
+            raise file_error(target, None, "the report would replace a file that it is made from")
+    choose_format(format, target)
 
 
 def _aligned(table: Table, escape: Callable[[str], str] = str) -> list[list[str]]:

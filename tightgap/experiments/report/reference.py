@@ -2,6 +2,8 @@
 
 import json
 import math
+import re
+import unicodedata
 from collections import defaultdict
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -35,14 +37,14 @@ def read_reference(path: Path, frame: pd.DataFrame) -> Reference:
         keys |= dict.fromkeys(
             key for key, v in settings.items() if isinstance(v, str | int | float)
         )
-        named[instance.instance][instance.hash] = named[instance.case][instance.hash] = settings
+        for name in (instance.instance, instance.case):
+            named[_composed(name)][instance.hash] = settings
     optional = dict.fromkeys(keys, ()) | _VALUES
     table = tables.read_table(path, _NAME, tables.TableSettings(), optional)
     values, given = _values(table), [key for key in keys if key in table]
     claims, unmatched = [], []
     for row, (line, name) in enumerate(zip(table.lines, table.texts("instance"), strict=True)):
-        spellings = (name, name.removeprefix("'"), Path(name).name, Path(name).stem)
-        namesakes = next((named[spelling] for spelling in spellings if spelling in named), {})
+        namesakes = next((named[known] for known in _spellings(name) if known in named), {})
         found = [
             content_hash
             for content_hash, settings in namesakes.items()
@@ -57,6 +59,20 @@ def read_reference(path: Path, frame: pd.DataFrame) -> Reference:
             claims.append((found[0], objective, bound, f"{path.name}, line {line}"))
     claimed = pd.DataFrame(claims, columns=["hash", "objective", "bound", "label"])
     return Reference(claimed, unmatched, ["instance", *given, *values])
+
+
+def _composed(name: str) -> str:
+    """macOS spells the accents in a file's name as letters of their own."""
+    return unicodedata.normalize("NFC", name)
+
+
+def _spellings(cell: str) -> list[str]:
+    """The names that a cell may stand for. In `a_0.5`, the `.5` is no file's suffix."""
+    written = _composed(cell)
+    unquoted = written.removeprefix("'")
+    file = re.split(r"[/\\]", unquoted.rstrip("/\\"))[-1]
+    unpacked = file.removesuffix(".gz")
+    return [written, unquoted, file, unpacked, re.sub(r"\.[A-Za-z]\w*$", "", unpacked)]
 
 
 def _values(table: tables.Table) -> dict[str, list[float]]:

@@ -2,13 +2,14 @@
 
 import csv
 import re
-import tomllib
 from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import Any, TypeVar
+from types import UnionType
+from typing import Any, TypeVar, get_origin, get_type_hints
 
 from tightgap.core import files
-from tightgap.core.errors import InputError, file_error, unknown_name
+from tightgap.core.errors import InputError, file_error, quoted, unknown_name
+from tightgap.experiments.toml import read_toml
 
 FOLDER = Path(__file__).parent
 # The figures of `report.figures.grouped` that a column may show, and two of `reproduce`.
@@ -70,7 +71,7 @@ class Data:
 
 @dataclass(frozen=True)
 class Study:
-    name: str
+    path: Path
     published: dict[Key, dict[str, str]]
     title: str
     source: str
@@ -84,6 +85,14 @@ class Study:
     fixed_recipe: bool = False  # Whether the generator rebuilds the paper's own instances.
     notes: list[str] = field(default_factory=list)
 
+    @property
+    def name(self) -> str:
+        return self.path.stem
+
+    @property
+    def files(self) -> tuple[Path, Path]:
+        return self.path, self.path.with_suffix(".csv")
+
 
 def study_names() -> list[str]:
     """With Table 7 before Table 10."""
@@ -96,21 +105,23 @@ def load_study(name: str) -> Study:
     if not name.endswith(".toml") and name not in study_names():
         raise unknown_name("study", name, study_names())
     path = Path(name) if name.endswith(".toml") else FOLDER / f"{name}.toml"
-    text, published = files.read_text(path), files.read_text(path.with_suffix(".csv"))
+    content, published = read_toml(path), files.read_text(path.with_suffix(".csv"))
     try:
-        return _study(path.stem, tomllib.loads(text), published)
-    except (InputError, tomllib.TOMLDecodeError, csv.Error, re.error) as error:
+        return _study(path, content, published)
+    except (InputError, csv.Error, re.error) as error:
         raise file_error(path, None, str(error)) from error
 
 
-def _study(name: str, content: dict[str, Any], table: str) -> Study:
+def _study(path: Path, content: dict[str, Any], table: str) -> Study:
     for key in ("title", "source", "by", "plan", "reduced", "full", "columns", "lines"):
         if key not in content:
             raise InputError(f"the study needs the key {key!r}")
+    for key in ("columns", "lines"):
+        _require_type(Study, key, content[key])
     reader = csv.DictReader(table.splitlines(), restval="")
     rows, header = list(reader), reader.fieldnames or []
     parts = {
-        "name": name,
+        "path": path,
         "published": {},
         "reduced": _part(Size, content["reduced"]),
         "full": _part(Size, content["full"]),
@@ -126,9 +137,16 @@ def _study(name: str, content: dict[str, Any], table: str) -> Study:
         _require_among("published column", line.published.values(), header)
     if not study.data and not (study.reduced.generate and study.full.generate):
         raise InputError("without 'data', both sizes need 'generate'")
-    for pattern in (study.reduced.files, study.full.files, study.data.files if study.data else ""):
+    patterns = [study.reduced.files, study.full.files]
+    if study.data:
+        if not all(isinstance(rule, dict) and "match" in rule for rule in study.data.traits):
+            raise InputError("each rule in 'traits' needs the key 'match'")
+        patterns += [study.data.files, *(rule["match"] for rule in study.data.traits)]
+    for pattern in patterns:
         re.compile(pattern)
     for row in rows:
+        if None in row:
+            raise InputError("a published row has more cells than the header; use decimal points")
         row_key = tuple(row[attribute] for attribute in study.by)
         if study.published.setdefault(row_key, row) is not row:
             raise InputError(f"two published rows are for {', '.join(row_key)}")
@@ -141,10 +159,18 @@ def _part(schema: type[Part], given: Any) -> Part:
         raise InputError(f"a {kind} must be a table")
     known = [entry.name for entry in fields(schema)]  # type: ignore[arg-type]
     _require_among(f"{kind} key", given, known)
+    for key, value in given.items():
+        _require_type(schema, key, value)
     try:
         return schema(**given)
     except TypeError as error:
         raise InputError(f"a {kind} lacks a key: {str(error).rpartition(': ')[2]}") from error
+
+
+def _require_type(schema: type, key: str, value: Any) -> None:
+    hint = get_type_hints(schema)[key]
+    if not isinstance(value, hint if isinstance(hint, UnionType) else get_origin(hint) or hint):
+        raise InputError(f"the {schema.__name__.lower()} key {key!r} cannot be {quoted(value)}")
 
 
 def _require_among(kind: str, names: Any, known: Any) -> None:
