@@ -14,6 +14,31 @@ def test_encodings_and_line_ends(tmp_path, encoding, pack):
     assert files.read_text(tmp_path / "a") == "café\n1 2\n"
 
 
+def test_another_code_page_keeps_the_numbers(tmp_path):
+    (tmp_path / "a").write_bytes("売上、金額;12,5\n".encode("cp932"))
+    assert files.read_text(tmp_path / "a").endswith(";12,5\n")
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        (b"\xef\xbb\xbf1\ncaf\xe9", "line 2: the text leaves the encoding"),
+        (b"1 2\n3\x004", "line 2: this is not a text file"),
+        (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1\x00", "save it as xlsx"),
+    ],
+)
+def test_what_is_not_text_names_the_cause(tmp_path, data, message):
+    (tmp_path / "a").write_bytes(data)
+    with pytest.raises(tg.InputError, match=message):
+        files.read_text(tmp_path / "a")
+
+
+def test_a_small_gzip_file_of_gigabytes_is_refused(tmp_path):
+    (tmp_path / "a.gz").write_bytes(gzip.compress(b"1" * 10**7) * 300)
+    with pytest.raises(tg.InputError, match="unpack the file first"):
+        files.read_bytes(tmp_path / "a.gz")
+
+
 def test_a_failed_write_leaves_the_old_file(tmp_path):
     target = tmp_path / "result.json"
     target.write_text("old")

@@ -2,6 +2,7 @@
 
 import codecs
 import gzip
+import io
 import json
 import os
 import secrets
@@ -23,6 +24,19 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+# Real data shrinks about tenfold. Small files are exempt, since they may be mostly zeros.
+_MOST_SHRINKAGE = 100
+_ALWAYS_UNPACKED = 20_000_000
+
+
+def plain(path: Path) -> Path:
+    """The path without a last `.gz`, whose suffix tells the format and whose stem is a name."""
+    return path.with_suffix("") if path.suffix.lower() == ".gz" else path
+
+
+def most_unpacked(packed: bytes) -> int:
+    """How many bytes a compressed file may hold before it is taken for a threat to memory."""
+    return max(_ALWAYS_UNPACKED, _MOST_SHRINKAGE * len(packed))
 
 
 def read_bytes(path: Path) -> bytes:
@@ -30,7 +44,7 @@ def read_bytes(path: Path) -> bytes:
     try:
         data = path.read_bytes()
         if data.startswith(b"\x1f\x8b"):
-            data = gzip.decompress(data)
+            data = _unpack(path, data)
     except (OSError, EOFError, zlib.error) as error:
         cause = getattr(error, "strerror", None) or error
         raise file_error(path, None, f"cannot be read: {cause}") from error
@@ -40,20 +54,27 @@ def read_bytes(path: Path) -> bytes:
 
 
 def decode(path: Path, data: bytes) -> str:
-    """Text with `\\n` line ends, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
-    encodings = [name for mark, name in _MARKS if data.startswith(mark)][:1]
-    if not encodings and data[:2].count(0) == 1:
-        encodings = ["utf-16-le" if data[0] else "utf-16-be"]
-    for encoding in encodings or ["utf-8", "cp1252"]:
-        try:
-            text = data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if not text.strip():
-            raise file_error(path, 1, "the file is empty")
-        if "\0" not in text:
-            return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
-    raise file_error(path, 1, "this is not a text file")
+    """Text with `\\n` line ends, from UTF-8, UTF-16, UTF-32 or a legacy code page."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if encoding is None and data[:2].count(0) == 1:
+        encoding = "utf-16-le" if data[0] else "utf-16-be"
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding is not None:
+            line = error.object.count(b"\n", 0, error.start) + 1
+            cause = "the text leaves the encoding that it begins in; save it again as UTF-8"
+            raise file_error(path, line, cause) from None
+        # Code pages agree on digits and separators, so another one changes only the names.
+        text = data.decode("cp1252", "backslashreplace")
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise file_error(path, 1, "this is an xls or encrypted workbook; save it as xlsx or CSV")
+    if "\0" in text:
+        raise file_error(path, text.count("\n", 0, text.index("\0")) + 1, "this is not a text file")
+    text = text.lstrip("\ufeff").rstrip("\x1a")
+    if not text.strip():
+        raise file_error(path, 1, "the file is empty")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def read_text(path: Path) -> str:
@@ -104,6 +125,18 @@ def replacing(path: PathLike) -> Iterator[Path]:
 def write_text(path: PathLike, text: str) -> None:
     with replacing(path) as draft:
         draft.write_text(text, encoding="utf-8", newline="")
+
+
+def _unpack(path: Path, data: bytes) -> bytes:
+    most = most_unpacked(data)
+    with gzip.open(io.BytesIO(data)) as stream:
+        if stream.seek(most + 1) > most:  # Seeking measures the content without keeping it.
+            cause = (
+                f"{len(data):,} bytes unpack to more than {most:,}, which could exhaust memory; "
+                "if that is right, unpack the file first"
+            )
+            raise file_error(path, None, cause)
+    return gzip.decompress(data)
 
 
 def _create_draft(target: Path) -> Path:

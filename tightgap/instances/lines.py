@@ -1,16 +1,28 @@
 """Reading lines of numbers, with errors that name the line."""
 
 import contextlib
+import itertools
 import re
+from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from tightgap.core.errors import InputError, file_error, quoted
+from tightgap.instances import numerals
 from tightgap.instances.numbers import LARGEST_TOTAL
 
 NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+
+_UNUSUAL = re.compile(r"[,;'\x80-\U0010ffff]")
+_NUMERAL = re.compile(r"[+-]?[0-9.,][0-9.,' ]*(?<!,)([eE][+-]?[0-9]+)?")
+_SYMBOL = re.compile(r"[a-z]|[+-]?inf(inity)?", re.IGNORECASE)  # As in MineLib's `0 1 L inf`.
+_KEY = re.compile(r"([A-Z][A-Z_ ]*[A-Z])[:;\s]+", re.IGNORECASE)
+_NO_GROUP = re.compile(r"\.(?![0-9]{3}(?![\w.]))|(?<![0-9])0?\.|[0-9]{4}\.")
+_PADDED = re.compile(r"\.[0-9]{2}0")
+_SPACED = re.compile(r"[0-9][ \t;]+[-+\u22120-9]")
+_BETWEEN_THOUSANDS = re.compile(rf"(?<=[0-9])[{numerals.FIXED_SPACES}](?=[0-9]{{3}}(?![0-9]))")
 
 
 class Line(NamedTuple):
@@ -18,13 +30,99 @@ class Line(NamedTuple):
     text: str
 
 
+def numbered(text: str) -> list[Line]:
+    """The lines that are not blank, without the empty cells that a spreadsheet pads them with."""
+    lines = enumerate((line.rstrip("; \t").strip() for line in text.split("\n")), start=1)
+    return [Line(number, line) for number, line in lines if line]
+
+
+def is_title(text: str) -> bool:
+    """Whether a line above the data is words, and no number that went wrong."""
+    first = re.split(r"[;\s]", text)[0]
+    return bool(re.match(r"[\W_]*[^\W\d_]", text)) and not numerals.is_missing(first)
+
+
+def respelt(
+    path: Path, lines: list[Line], mark: str | None, keys: Collection[str] = (), columns: int = -1
+) -> list[Line]:
+    """The lines with plain numbers between spaces, in place of the likes of `1.234,5;7`.
+
+    Only lines of numbers count, which may begin with one of `keys`, so that no remark decides the
+    decimal mark. If `columns` is given, the words past so many are dropped from changed lines.
+    """
+    # Text from a web page may have no plain space at all, and then a fixed one parts the numbers.
+    spaced = any(_SPACED.search(line.text) for line in lines)
+
+    def split(chosen: Iterable[Line]) -> dict[int, tuple[str, list[str]]]:
+        rows = ((number, _words(text, keys, columns, spaced)) for number, text in chosen)
+        return {number: row for number, row in rows if row}
+
+    unusual = split(line for line in lines if _UNUSUAL.search(line.text))
+    doubtful = mark is None and _points_may_group(lines)
+    if not unusual and not doubtful and mark != ",":
+        return lines
+    rows = split(lines)
+    doubtful = doubtful or any(";" in text for number, text in lines if number in rows)
+    spellings = dict.fromkeys(w for _, words in rows.values() for w in words if not w[-1].isalpha())
+    try:
+        values = numerals.parse_all(spellings, mark, point_is_usual=not doubtful)
+    except numerals.NumeralError as error:
+        line = next(number for number, (_, words) in rows.items() if error.text in words)
+        raise file_error(path, line, str(error)) from None
+    plain = {word: repr(value).removesuffix(".0") for word, value in values.items()}
+    texts = {n: key + " ".join(map(plain.get, words, words)) for n, (key, words) in rows.items()}
+    return [Line(number, texts.get(number, text)) for number, text in lines]
+
+
+def _words(
+    text: str, keys: Collection[str], columns: int, spaced: bool
+) -> tuple[str, list[str]] | None:
+    """The key and the words of a line of numbers."""
+    key = ""
+    if (match := _KEY.match(text.translate(numerals.PLAIN))) is not None:
+        if match[1].upper().replace(" ", "_") not in keys:
+            return None
+        key, text = match[0].replace(";", " "), text[match.end() :]
+    text = (_BETWEEN_THOUSANDS.sub("'", text) if spaced else text).translate(numerals.PLAIN)
+    words = [word.strip() for word in text.split(";" if ";" in text else None)]
+    words = words if columns < 0 else words[:columns]
+    numeric = any(map(_NUMERAL.fullmatch, words)) and all(
+        _NUMERAL.fullmatch(word) or _SYMBOL.fullmatch(word) for word in words
+    )
+    return (key, words) if numeric else None
+
+
+def _points_may_group(lines: list[Line]) -> bool:
+    """Whether all points could mark thousands, and `1.200` stands among the likes of `35`.
+
+    These formats define a decimal point, but no program pads one number and not its neighbours.
+    """
+    texts = [text for _, text in lines if not text[0].isalpha()]
+    pointed = [text for text in texts if "." in text]
+    if any(map(_NO_GROUP.search, pointed)) or not any(map(_PADDED.search, pointed)):
+        return False
+    shapes = ["".join(map(_shape, text.split())) for text in texts]
+    beside = any(re.search(r"\..*1.*\.", shape) for shape in shapes)
+    return beside or any(
+        len(above) == len(below) and {".", "1"} in map(set, zip(above, below, strict=True))
+        for above, below in itertools.pairwise(shapes)
+    )
+
+
+def _shape(word: str) -> str:
+    return "." if "." in word else "1" if re.fullmatch("-?[1-9][0-9]{0,2}", word) else "0"
+
+
 class Lines:
     """The non-blank lines of a file, taken from the top."""
 
-    def __init__(self, path: Path, text: str) -> None:
+    def __init__(
+        self, path: Path, text: str, mark: str | None, keys: Collection[str] = (), names: int = 0
+    ) -> None:
+        """`mark` is the decimal mark if it is known. The first `names` lines are only text."""
+        lines = numbered(text) or [Line(1, ";")]
         self.path = path
-        numbered = enumerate(text.split("\n"), start=1)
-        self._lines = [Line(number, line) for number, line in numbered if line.strip()]
+        self._lines = lines[:names] + respelt(path, lines[names:], mark, keys)
         self._next = 0
 
     def __len__(self) -> int:
@@ -42,7 +140,11 @@ class Lines:
         if not self:
             raise self.error(f"the file ends here, before {what}")
         self._next += 1
-        return self._lines[self._next - 1].text.strip()
+        return self._lines[self._next - 1].text
+
+    def skip_titles(self) -> None:
+        while len(self) > 1 and is_title(self._lines[self._next].text):
+            self._next += 1
 
     def row(self, count: int | None, what: str, low: float = -np.inf) -> np.ndarray:
         """The next line, which holds exactly `count` numbers, or any count if that is None."""

@@ -9,12 +9,20 @@ from typing import Any
 
 from tightgap.core.errors import quoted
 
+# Spaces that typesetting puts between thousands, and the typographic twins of what numbers hold.
+FIXED_SPACES = "\u00a0\u202f\u2009"
+PLAIN = str.maketrans(
+    dict.fromkeys(FIXED_SPACES, " ")
+    | {"\u2019": "'", "\u2212": "-", "\uff0d": "-", "\uff0e": "."}
+    | {chr(0xFF10 + digit): str(digit) for digit in range(10)}
+)
+
 _CURRENCY = r"(?:[$€£¥₹₺]|R\$|US\$|EUR|USD|GBP|CHF|BRL)"
 _SHAPE = re.compile(
     rf"([+-]?)\s*{_CURRENCY}?\s*([+-]?)([0-9.,][0-9.,' ]*?)([eE][+-]?[0-9]+)?\s*{_CURRENCY}?",
     re.IGNORECASE,
 )
-_PLAIN = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'", "\u2212": "-"})
+_MISSING = re.compile(r"nan|-?inf(inity)?|n/?a|null|none|[-?]|#[A-Z/0]{3,}[!?]?", re.IGNORECASE)
 _BY_MARK = {
     mark: re.compile(
         rf"(?:[0-9]*|[1-9][0-9]{{0,2}}([{other}' ])[0-9]{{3}}(?:\1[0-9]{{3}})*)(?:[{mark}][0-9]*)?"
@@ -49,6 +57,16 @@ def parse_all(texts: Collection[str], mark: str | None, point_is_usual: bool) ->
     return values
 
 
+def is_number(text: str) -> bool:
+    """Whether the text is a number under either decimal mark."""
+    return bool(_readings(text.strip()))
+
+
+def is_missing(text: str) -> bool:
+    """Whether the text is what programs put in place of a number, like `NaN` or `#DIV/0!`."""
+    return bool(_MISSING.fullmatch(text.strip()))
+
+
 def from_cell(value: Any) -> str:
     """A spreadsheet's cell as text. A true number gets a spelling with only one reading."""
     if isinstance(value, float):
@@ -59,7 +77,9 @@ def from_cell(value: Any) -> str:
 
 def _readings(text: str) -> dict[str, float]:
     """The text's value under each decimal mark that fits it."""
-    shape = _SHAPE.fullmatch(text.translate(_PLAIN)) if len(text) < 400 else None
+    if text.startswith("(") and text.endswith(")"):  # An accountant's minus.
+        text = "-" + text[1:-1].strip()
+    shape = _SHAPE.fullmatch(text.translate(PLAIN)) if len(text) < 400 else None
     if not shape or (shape[1] and shape[2]) or not re.search("[0-9]", shape[3]):
         return {}
     sign, digits, exponent = shape[1] + shape[2], shape[3], shape[4] or ""

@@ -4,6 +4,8 @@ import csv
 import io
 import itertools
 import re
+import unicodedata
+import zipfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
@@ -22,20 +24,33 @@ from tightgap.instances.numbers import LARGEST_TOTAL
 Columns = Mapping[str, Sequence[str]]
 Row = tuple[int, list[str]]  # A line number and the cells.
 
-_SEPARATORS = ",;\t|"
-_TITLE_ROWS = 30
-_SCALED = re.compile(
-    r"%|percent|thousand|million|\bcents\b|\b000s?\b|[(\[]\s*[$€£]?(k|m|mn|bn)\s*([$€£]|usd|eur)?[)\]]",
+SUFFIXES = (".csv", ".tsv", ".xlsx")
+SEPARATORS = ",;\t|"
+TITLE_ROWS = 30
+TOTAL = re.compile(
+    r"\b((sub|grand)?total[eis]?|sum|summe|suma|somme|gesamt\w*|gjithsej|shuma|ukupno|toplam"
+    r"|average|count)\b|^\s*[Σ∑]",
     re.IGNORECASE,
 )
-_MARKS = {"point": ".", "comma": ",", "detect": None}
+
+_MOST_SHEET_ROWS = 2**20  # Excel's own limit.
+_MOST_SHEET_CELLS = 50_000_000
+_SPACES = re.compile(f"[{numerals.FIXED_SPACES}]")
+_SCALED = re.compile(
+    r"%|percent|thousand|million|\bcents?\b|\b000s?\b|[(\[]\s*[$€£]?(k|m|mn|bn)\s*([$€£]|usd|eur)?[)\]]",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
 class TableSettings:
     decimal_mark: Literal["detect", "point", "comma"] = parameter(
-        "detect", "needed only for tables whose numbers all read both ways, like 1,234"
+        "detect", "needed only for files whose numbers all read both ways, like 1,234"
     )
+
+    @property
+    def mark(self) -> str | None:
+        return {"point": ".", "comma": ","}.get(self.decimal_mark)
 
 
 @dataclass(frozen=True)
@@ -47,6 +62,7 @@ class Table:
     _cells: dict[str, list[str]]
     _decimal_mark: str | None
     _point_is_usual: bool  # Without commas between cells, 1.234 may be a thousand and more.
+    _last_label: str | None = None  # A cell of the last row that says Total or the like.
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -87,6 +103,9 @@ class Table:
         arrays = [np.array([values[text] for text in self._cells[column]]) for column in columns]
         for column, array in zip(columns, arrays, strict=True):
             self.require(column, np.abs(array) <= LARGEST_TOTAL, f"past {LARGEST_TOTAL:g}")
+        if self._last_label and len(self) > 2 and any(map(_ends_in_sum, arrays)):
+            cause = f"{quoted(self._last_label)} adds up the rows above; remove this row"
+            raise self.error(-1, cause)
         return arrays
 
     def require(self, column: str, holds: np.ndarray, otherwise: str) -> None:
@@ -96,29 +115,49 @@ class Table:
             raise self.error(row, f"{column}: {quoted(self._cells[column][row])} is {otherwise}")
 
 
+def is_table(path: Path, required: Columns) -> bool:
+    """Whether to read the file as a table. Spreadsheets save those with tabs as `.txt`."""
+    suffix = files.plain(path).suffix.lower()
+    if suffix != ".txt":
+        return suffix in SUFFIXES
+    known, top = _spellings(required), files.read_text(path)[:100_000].split("\n")[:TITLE_ROWS]
+    rows = (re.split(f"[{SEPARATORS}]", line) for line in top)
+    return any(len({known.get(heading(cell)) for cell in row} - {None}) > 1 for row in rows)
+
+
 def read_table(
     path: Path, required: Columns, settings: TableSettings, optional: Columns | None = None
 ) -> Table:
     """Read the named columns. Titles above the header, blank rows and other columns are skipped."""
-    known = {
-        heading(spelling): column
-        for column, others in {**required, **(optional or {})}.items()
-        for spelling in (column, *others)
-    }
+    known = _spellings({**required, **(optional or {})})
     closest: tuple[int, int, set[str]] = (-1, 1, set())
     for separator, rows in readings(path):
-        for line, cells in itertools.islice(rows, _TITLE_ROWS):
+        for line, cells in itertools.islice(rows, TITLE_ROWS):
             found = [known.get(heading(cell)) for cell in cells]
             if set(required) <= set(found):
                 _require_plain_headings(path, line, cells, known)
-                lines, columns = _collect(path, line, found, rows)
-                return Table(
-                    path, lines, columns, _MARKS[settings.decimal_mark], separator in ("", ",")
-                )
+                lines, columns, last = _collect(path, line, found, rows)
+                label = next(filter(TOTAL.search, last), None)
+                return Table(path, lines, columns, settings.mark, separator in ("", ","), label)
             present = set(required) & set(found)
             closest = max(closest, (len(present), line, present), key=lambda option: option[0])
     missing = ", ".join(column for column in required if column not in closest[2])
     raise file_error(path, closest[1], f"expected a header row, but no column is named {missing}")
+
+
+def require_unscaled(path: Path, line: int, title: str) -> None:
+    """Refuse a heading that names a scale, which we would ignore."""
+    if _SCALED.search(title):
+        cause = f"the heading {quoted(title)} names a scale; give the plain numbers, 0.1 for 10%"
+        raise file_error(path, line, cause)
+
+
+def _spellings(columns: Columns) -> dict[str, str]:
+    return {heading(name): column for column in columns for name in (column, *columns[column])}
+
+
+def _ends_in_sum(values: np.ndarray) -> bool:
+    return bool(values[-1]) and bool(np.isclose(values[:-1].sum(), values[-1], atol=0))
 
 
 def _require_plain_headings(path: Path, line: int, cells: list[str], known: dict[str, str]) -> None:
@@ -126,9 +165,8 @@ def _require_plain_headings(path: Path, line: int, cells: list[str], known: dict
     absent = set(known.values()) - {known.get(heading(cell)) for cell in cells}
     for cell in cells:
         name = heading(cell)
-        if name in known and _SCALED.search(cell):
-            cause = f"the heading {quoted(cell)} names a scale; give the plain numbers, 0.1 for 10%"
-            raise file_error(path, line, cause)
+        if name in known:
+            require_unscaled(path, line, cell)
         for column in absent if name not in known else ():
             if heading(column)[:-1] in name or get_close_matches(name, [heading(column)], 1, 0.8):
                 cause = f"is {quoted(cell)} the column {column}? Name it so, or quite otherwise"
@@ -146,9 +184,9 @@ def readings(path: Path) -> Iterator[tuple[str, Iterator[Row]]]:
     if data.startswith(b"PK\x03\x04"):
         yield from (("", iter(rows)) for rows in _worksheets(path, data))
         return
-    text = files.decode(path, data)
-    for separator in _SEPARATORS:
-        yield separator, _csv_rows(path, text, separator)
+    text = _tidy(files.decode(path, data))
+    for separator in SEPARATORS:
+        yield separator, csv_rows(path, text, separator)
 
 
 def write_table(path: files.PathLike, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
@@ -173,7 +211,8 @@ def _cell(value: Any) -> Any:
 
 def _collect(
     path: Path, header_line: int, header: list[str | None], rows: Iterator[Row]
-) -> tuple[list[int], dict[str, list[str]]]:
+) -> tuple[list[int], dict[str, list[str]], list[str]]:
+    """The rows' lines, the cells by column, and the whole last row."""
     places = {column: place for place, column in enumerate(header) if column}
     for column in places:
         if header.count(column) > 1:
@@ -191,10 +230,15 @@ def _collect(
             cells[column].append(row[place].strip())
     if not lines:
         raise file_error(path, header_line, "no rows follow the header")
-    return lines, cells
+    return lines, cells, row
 
 
-def _csv_rows(path: Path, text: str, separator: str) -> Iterator[Row]:
+def _tidy(text: str) -> str:
+    """One spelling of what looks the same, so that names match between tables."""
+    return text if text.isascii() else _SPACES.sub(" ", unicodedata.normalize("NFC", text))
+
+
+def csv_rows(path: Path, text: str, separator: str) -> Iterator[Row]:
     # A last, empty line is swallowed only by a quotation that never closes.
     lines = io.StringIO(text.rstrip("\n") + "\n\n")
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
@@ -214,15 +258,34 @@ def _worksheets(path: Path, data: bytes) -> list[list[Row]]:
     import openpyxl
 
     try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            size = sum(member.file_size for member in archive.infolist())
+        if size > files.most_unpacked(data):
+            raise InputError(f"{len(data):,} bytes unpack to {size:,}")
         book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-        sheets = [list(sheet.iter_rows(values_only=True)) for sheet in book.worksheets]
+        return [_sheet_rows(sheet) for sheet in book.worksheets]
+    except InputError as error:
+        cause = f"{error}, which could exhaust memory; if that is right, save the table as CSV"
+        raise file_error(path, "workbook", cause) from None
     except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise.
         raise file_error(path, "workbook", f"not a readable xlsx file: {error}") from error
-    texts = ([[numerals.from_cell(value) for value in row] for row in rows] for rows in sheets)
-    return [_filled(rows) for rows in texts]
 
 
-def _filled(rows: list[list[str]]) -> list[Row]:
-    width = max(map(len, rows), default=0)
-    padded = (row + [""] * (width - len(row)) for row in rows)
-    return [(line, row) for line, row in enumerate(padded, 1) if "".join(row).strip()]
+def _sheet_rows(sheet: Any) -> list[Row]:
+    """The rows that are not blank, all of one width."""
+    sheet.reset_dimensions()  # A stated range that is too small would drop rows without a word.
+    rows: list[Row] = []
+    width = seen = 0
+    for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
+        seen += len(values)
+        if values.count(None) < len(values):
+            cells = [_tidy(numerals.from_cell(value)) for value in values]
+            while cells and not cells[-1].strip():
+                cells.pop()
+            if cells:
+                rows.append((line, cells))
+                width = max(width, len(cells))
+        if line > _MOST_SHEET_ROWS or max(seen, width * len(rows)) > _MOST_SHEET_CELLS:
+            spans = f"{_MOST_SHEET_ROWS:,} rows or {_MOST_SHEET_CELLS:,} cells"
+            raise InputError(f"a sheet spans over {spans}")
+    return [(line, cells + [""] * (width - len(cells))) for line, cells in rows]

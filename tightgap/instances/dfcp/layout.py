@@ -6,22 +6,15 @@ from pathlib import Path
 from typing import NamedTuple
 
 from tightgap.core.errors import file_error, quoted
-from tightgap.instances import numerals
 from tightgap.instances.dfcp.rules import TYPES_TITLE
-from tightgap.instances.tables import Row, heading, readings
+from tightgap.instances.numerals import is_missing, is_number
+from tightgap.instances.tables import TITLE_ROWS, TOTAL, Row, heading, readings
 
-TOTAL = re.compile(
-    r"\b((sub|grand)?total[eis]?|sum|summe|suma|somme|gesamt\w*|gjithsej|shuma|ukupno|toplam"
-    r"|average|count)\b|^\s*[Σ∑]",
-    re.IGNORECASE,
-)
 _VALUE = re.compile(
     r"(receipt|coupon|total)?(values?|amounts?|price|cost|paid|spent|sum|total|vlera|shuma|betrag)"
     r"(in)?(euros?|eur|usd)?|euros?|eur"
 )
 _NAME = re.compile(r"(receipt|coupon|kuponi?)(name|id|no|nr|number)?|name|id|no|nr|number|label")
-_MISSING = re.compile(r"nan|-?inf(inity)?|n/?a|null|none|[-?]|#[A-Z/0]{3,}[!?]?", re.IGNORECASE)
-_TOP = 30
 
 
 class Layout(NamedTuple):
@@ -34,7 +27,7 @@ class Layout(NamedTuple):
 
 def find_layout(path: Path, column: str | None, comma_is_decimal: bool) -> Layout:
     """`column` is the heading of the values, or their column's number from 1."""
-    tops = [(mark, list(itertools.islice(rows, _TOP))) for mark, rows in readings(path)]
+    tops = [(mark, list(itertools.islice(rows, TITLE_ROWS))) for mark, rows in readings(path)]
     numbered = column is not None and column.isdecimal() and len(column) < 9
     wanted = None if numbered else column
     place = int(column) - 1 if column and numbered else None
@@ -66,7 +59,7 @@ def find_layout(path: Path, column: str | None, comma_is_decimal: bool) -> Layou
         if first is None:
             raise file_error(path, 1, "the file holds no amounts")
         above, rows, named = rows[:first], rows[first:], []
-        place = _numeric_place(path, rows[:_TOP]) if place is None else place
+        place = _numeric_place(path, rows[:TITLE_ROWS]) if place is None else place
     if not 0 <= place < len(rows[0][1]):
         raise file_error(path, rows[0][0], f"this row has no column {place + 1}")
     filled = [at for at, cell in enumerate(rows[0][1]) if cell.strip()]
@@ -79,24 +72,14 @@ def _rows(path: Path, reading: int) -> tuple[str, list[Row]]:
     return separator, list(rows)
 
 
-def _is_number(cell: str) -> bool:
-    for mark in ".,":
-        try:
-            numerals.parse_all([cell.strip()], mark, True)
-        except numerals.NumeralError:
-            continue
-        return True
-    return False
-
-
 def _is_title(cells: list[str]) -> bool:
     """Words, perhaps with a year. A mistyped amount is no title."""
     text = " ".join(cells)
     if text.startswith(TYPES_TITLE):
         return True
-    if any(_MISSING.fullmatch(cell.strip()) for cell in cells):
+    if any(map(is_missing, cells)):
         return False
-    return not any(map(_is_number, cells)) and not re.search(r"^\W*\d|\d[.,]\d\d?\b(?!\.)", text)
+    return not any(map(is_number, cells)) and not re.search(r"^\W*\d|\d[.,]\d\d?\b(?!\.)", text)
 
 
 def _value_places(cells: list[str], wanted: str | None) -> list[int]:
@@ -108,11 +91,14 @@ def _value_places(cells: list[str], wanted: str | None) -> list[int]:
 def _header(top: list[Row], wanted: str | None) -> int | None:
     for row, (_, cells) in enumerate(top):
         places = _value_places(cells, wanted)
-        if places and not any(map(_is_number, cells)):
+        if places and not any(map(is_number, cells)):
             # Below amounts, the word Total labels their sum.
             is_label = all(TOTAL.search(cells[place]) for place in places)
             if not is_label or all(_is_title(earlier) for _, earlier in top[:row]):
-                return row
+                # Names of groups may stand above those of the columns.
+                below = top[row + 1][1] if row + 1 < len(top) else []
+                is_header = _value_places(below, wanted) and not any(map(is_number, below))
+                return row + 1 if is_header and not TOTAL.search(" ".join(below)) else row
     return None
 
 
@@ -130,7 +116,7 @@ def _plain_reading(
             return reading
     uncut = next(at for at, (separator, _) in enumerate(tops) if separator == ";")
     lines = [(line, cells[0]) for line, cells in tops[uncut][1] if not _is_title(cells)]
-    if several_columns or 2 * sum(_is_number(text) for _, text in lines) <= len(lines):
+    if several_columns or 2 * sum(is_number(text) for _, text in lines) <= len(lines):
         return 0
     parts = [text.partition(",") for _, text in lines]
     if not comma_is_decimal and all(part[1] for part in parts) and _counts([p[0] for p in parts]):
@@ -149,7 +135,7 @@ def _counts(cells: list[str]) -> bool:
 def _numeric_place(path: Path, top: list[Row]) -> int:
     listed = [cells for _, cells in top if not TOTAL.search(" ".join(cells))] or [top[0][1]]
     columns = [list(cells) for cells in itertools.zip_longest(*listed, fillvalue="")]
-    places = [at for at, c in enumerate(columns) if 2 * sum(map(_is_number, c)) >= len(c)]
+    places = [at for at, c in enumerate(columns) if 2 * sum(map(is_number, c)) >= len(c)]
     if len(places) > 1 and places[0] == 0 and _counts(columns[0]):
         del places[0]
     if len(places) > 1:

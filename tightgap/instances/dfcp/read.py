@@ -7,14 +7,14 @@ from typing import Literal
 
 import numpy as np
 
+from tightgap.core import files
 from tightgap.core.errors import InputError, file_error, quoted
 from tightgap.core.parameters import changed, parameter
 from tightgap.instances.dfcp.instance import Dfcp
-from tightgap.instances.dfcp.layout import TOTAL, Layout, find_layout
+from tightgap.instances.dfcp.layout import Layout, find_layout
 from tightgap.instances.dfcp.rules import TYPES_TITLE, parse_types
-from tightgap.instances.tables import Row, Table, TableSettings
+from tightgap.instances.tables import TOTAL, Row, Table, TableSettings, require_unscaled
 
-_SCALED = re.compile(r"\b(cents?|thousands?|000s?)\b|%", re.IGNORECASE)
 _HALF_CENT = 0.005
 
 
@@ -38,9 +38,8 @@ def read(path: Path, parameters: Settings) -> Dfcp:
     rows = [row for row in layout.rows if row[0] not in labels or _cell(row, layout.value)]
     _require_aligned(path, layout, rows)
     texts = [_cell(row, layout.value) for row in rows]
-    mark = {"point": ".", "comma": ","}.get(parameters.decimal_mark)
     lines = [line for line, _ in rows]
-    table = Table(path, lines, {"value": texts}, mark, layout.separator in ("", ","))
+    table = Table(path, lines, {"value": texts}, parameters.mark, layout.separator in ("", ","))
     (values,) = table.numbers("value")
     table.require("value", values >= 0, "negative; leave refunds out")
     table.require("value", np.rint(values * 1e4) / 1e4 == values, "finer than 4 decimals")
@@ -56,7 +55,7 @@ def read(path: Path, parameters: Settings) -> Dfcp:
             values[kept],
             parse_types(_stated_types(layout)) if types is None else types,
             coupon_names=names,
-            name=path.stem,
+            name=files.plain(path).stem,
             settings=changed(parameters),
         )
     except InputError as error:
@@ -83,9 +82,7 @@ def _require_aligned(path: Path, layout: Layout, rows: list[Row]) -> None:
         raise file_error(path, layout.rows[0][0], "there is only a total, and no receipt")
     width = len(rows[0][1])
     if layout.above and (title := _cell(layout.above[-1], layout.value)):
-        if _SCALED.search(title):
-            cause = f"the heading {quoted(title)} names a scale; give the plain amounts"
-            raise file_error(path, layout.above[-1][0], cause)
+        require_unscaled(path, layout.above[-1][0], title)
         if len(layout.above[-1][1]) > 1:
             width = len(layout.above[-1][1])
     for line, cells in rows:

@@ -12,11 +12,11 @@ from tightgap.core.errors import InputError, file_error, quoted
 from tightgap.core.parameters import changed, parameter
 from tightgap.instances.dmp.instance import MOST_DECIMALS, Dmp, require_size
 from tightgap.instances.lines import Lines
-from tightgap.instances.tables import Table, TableSettings, read_table
+from tightgap.instances.tables import SUFFIXES, Table, TableSettings, is_table, read_table
 
-_TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".csv.gz")
 _CLIENT = {"client": ("client id", "client name", "customer", "customer id")}
 _PRODUCT = {"product": ("product id", "product name")}
+_OFFERS = _CLIENT | _PRODUCT | {"cost": (), "revenue": ()}
 _MONEY = ("costs", "revenues", "budgets", "fixed_costs")
 
 CannibalRule = Literal["given", "none", "euclidean", "similarity", "dissimilarity"]
@@ -31,10 +31,13 @@ class Settings(TableSettings):
 
 def read(path: Path, parameters: Settings) -> Dmp:
     """The campaign with the file's own cannibal pairs."""
-    if path.is_dir() or path.name.lower().endswith(_TABLE_SUFFIXES):
+    stem = files.plain(path).stem
+    # A benchmark's text file is large, so only a `.txt` that is named as a table is looked into.
+    may_be_table = "offers" in stem.lower() or files.plain(path).suffix.lower() in SUFFIXES
+    if path.is_dir() or (may_be_table and is_table(path, _OFFERS)):
         fields, name = _from_tables(path, parameters), _campaign_name(path)
     else:
-        fields, name = _from_lines(Lines(path, files.read_text(path))), path.stem
+        fields, name = _from_lines(Lines(path, files.read_text(path), parameters.mark)), stem
     if parameters.hurdle is not None:
         fields["hurdle"] = parameters.hurdle
     if parameters.decimals is not None:
@@ -55,6 +58,7 @@ def sibling(offers: Path, table: str) -> Path:
 
 
 def _from_lines(lines: Lines) -> dict[str, Any]:
+    lines.skip_titles()
     head = lines.row(3, "clients, products and hurdle rate", low=0)
     clients = lines.whole(head[0], "the number of clients", 1, 10**15)
     products = lines.whole(head[1], "the number of products", 1, 10**15)
@@ -96,7 +100,7 @@ def _pair_line(lines: Lines, products: int) -> list[tuple[int, int]]:
 
 def _from_tables(path: Path, settings: Settings) -> dict[str, Any]:
     offers_path = _find(path / "offers.csv") if path.is_dir() else path
-    offers = read_table(offers_path, _CLIENT | _PRODUCT | {"cost": (), "revenue": ()}, settings)
+    offers = read_table(offers_path, _OFFERS, settings)
     clients = read_table(
         _find(sibling(offers_path, "clients")), _CLIENT | {"limit": ("max offers",)}, settings
     )
@@ -161,22 +165,20 @@ def _product_fields(products: Table, rows: dict[str, int]) -> dict[str, Any]:
 
 def _find(path: Path) -> Path:
     """The table itself, or its twin in another letter case or table format."""
-    stem = _stem(path).lower()
-    twins = [
-        twin
-        for twin in ([] if path.exists() else path.parent.iterdir())
-        if twin.name.lower() in (stem + suffix for suffix in _TABLE_SUFFIXES)
-    ]
-    if len(twins) > 1:
-        raise file_error(path, None, f"could be {' or '.join(sorted(t.name for t in twins))}")
-    return twins[0] if twins else path
-
-
-def _stem(path: Path) -> str:
-    return Path(path.name.removesuffix(".gz")).stem
+    stem = files.plain(path).stem.lower()
+    beside = [] if path.exists() else list(path.parent.iterdir())
+    for suffixes in (SUFFIXES, [".txt"]):
+        names = [stem + suffix for suffix in suffixes]
+        twins = [twin for twin in beside if files.plain(twin).name.lower() in names]
+        if len(twins) > 1:
+            raise file_error(path, None, f"could be {' or '.join(sorted(t.name for t in twins))}")
+        if twins:
+            return twins[0]
+    return path
 
 
 def _campaign_name(path: Path) -> str:
     if path.is_dir():
         return path.resolve().name
-    return re.sub("(?i)offers", "", _stem(path)).strip("-_. ") or path.resolve().parent.name
+    stem = files.plain(path).stem
+    return re.sub("(?i)offers", "", stem).strip("-_. ") or path.resolve().parent.name

@@ -9,9 +9,7 @@ import numpy as np
 from tightgap.core.errors import InputError, file_error
 from tightgap.core.parameters import parameter
 from tightgap.instances.mine.slopes import MOST_CELLS, slope_arcs
-from tightgap.instances.tables import Table, TableSettings, read_table
-
-TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
+from tightgap.instances.tables import Table, TableSettings, is_table, read_table
 
 _AXES = ("x", "y", "z")
 _COLUMNS = {
@@ -35,6 +33,10 @@ class BlockSettings(TableSettings):
     coordinates: Literal["centres", "indices"] = parameter(
         "centres", "for a table: whether x, y and z are lengths or count blocks"
     )
+
+
+def is_block_model(path: Path) -> bool:
+    return is_table(path, _COLUMNS)
 
 
 def table_fields(path: Path, settings: BlockSettings, with_usage: bool) -> dict[str, Any]:

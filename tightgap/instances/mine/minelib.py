@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from tightgap.core import files
 from tightgap.core.errors import InputError, file_error, quoted
-from tightgap.instances.lines import Line
+from tightgap.instances.lines import Line, is_title, respelt
 from tightgap.instances.mine.pit import MOST_BLOCKS
 from tightgap.instances.mine.precedence import Precedence
 from tightgap.instances.mine.records import Records, content_lines, without_heading
@@ -21,7 +22,8 @@ RESOURCES = "NRESOURCE_SIDE_CONSTRAINTS"
 SIBLING_SUFFIXES = (".prec", ".blocks")
 
 _SECTIONS = (VALUES, LIMITS, USAGE)
-_KEYS = ("NAME", "TYPE", "NBLOCKS", "NPERIODS", RESOURCES, "DISCOUNT_RATE", *_SECTIONS)
+_NUMBER_KEYS = ("NBLOCKS", "NPERIODS", RESOURCES, "DISCOUNT_RATE")
+_KEYS = ("NAME", "TYPE", *_NUMBER_KEYS, *_SECTIONS)
 _PCPSP = (
     "PCPSP is a different problem, which also chooses each block's destination; "
     "name the mine's .cpit or .upit file"
@@ -31,19 +33,23 @@ _PCPSP = (
 class Document:
     """The keys of a `.upit` or `.cpit` file, and the lines of its sections."""
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    def __init__(self, path: Path, mark: str | None) -> None:
+        self.path, self.mark = path, mark
         self._keys: dict[str, Line] = {}
         self._sections: dict[str, list[Line]] = {}
-        suffix = plain(path).suffix.lower()
+        suffix = files.plain(path).suffix.lower()
         if suffix == ".pcpsp":
             raise file_error(path, None, _PCPSP)
         if suffix in (*SIBLING_SUFFIXES, ".sol"):
             raise file_error(path, None, f"name the mine's .cpit or .upit file, not a {suffix}")
         section = None
-        for line in content_lines(path):
+        lines = respelt(path, content_lines(path), mark, _NUMBER_KEYS)
+        has_keys = any(":" in line.text for line in lines)
+        for line in lines:
             if ":" in line.text:
                 section = self._open(line)
+            elif has_keys and not self._keys and is_title(line.text):
+                continue
             elif section is None:
                 cause = f"expected 'KEY: value' as in MineLib's files, not {quoted(line.text)}"
                 raise file_error(path, line.number, cause)
@@ -71,7 +77,7 @@ class Document:
         return float(found[0])
 
     def _open(self, line: Line) -> list[Line] | None:
-        spelt, _, value = (part.strip() for part in line.text.partition(":"))
+        spelt, _, value = (part.strip().strip("; ") for part in line.text.partition(":"))
         name = re.sub(r"[\s_]+", "_", spelt).upper()
         if name == "NDESTINATIONS" or (name, value.upper()) == ("TYPE", "PCPSP"):
             cause = _PCPSP
@@ -89,14 +95,9 @@ class Document:
         raise file_error(self.path, line.number, cause)
 
 
-def plain(path: Path) -> Path:
-    """The path without a last `.gz`."""
-    return path.with_suffix("") if path.suffix.lower() == ".gz" else path
-
-
 def find_sibling(path: Path, suffix: str) -> Path | None:
-    stem = plain(path).stem
-    names = (stem + ending for ending in (suffix, suffix.upper(), suffix + ".gz"))
+    stem = files.plain(path).stem
+    names = (stem + kind + gz for gz in ("", ".gz", ".GZ") for kind in (suffix, suffix.upper()))
     return next((twin for twin in map(path.with_name, names) if twin.exists()), None)
 
 
@@ -109,13 +110,13 @@ def pit_fields(document: Document) -> dict[str, Any]:
     records.require(values <= LARGEST_TOTAL, f"the value is past {LARGEST_TOTAL:g}")
     arcs, places = (find_sibling(path, suffix) for suffix in SIBLING_SUFFIXES)
     if arcs is None:
-        cause = f"its precedences are missing: there is no {plain(path).stem}.prec beside it"
+        cause = f"its precedences are missing: there is no {files.plain(path).stem}.prec beside it"
         raise file_error(path, None, cause)
     return {
         # A forbidden block still costs as much as any mine may earn in all.
         "values": values.clip(-LARGEST_TOTAL)[ids.argsort()],
-        "precedences": _precedence(arcs, blocks),
-        "coordinates": places and _coordinates(places, blocks),
+        "precedences": _precedence(arcs, blocks, document.mark),
+        "coordinates": places and _coordinates(places, blocks, document.mark),
     }
 
 
@@ -172,8 +173,8 @@ def _as_interval(path: Path, line: Line) -> Line:
     raise file_error(path, line.number, f"expected {layout}: {quoted(line.text)}")
 
 
-def _precedence(path: Path, blocks: int) -> Precedence:
-    records = Records(path, without_heading(content_lines(path)))
+def _precedence(path: Path, blocks: int, mark: str | None) -> Precedence:
+    records = Records(path, respelt(path, without_heading(content_lines(path)), mark))
     records.require(records.widths >= 2, "expected a block, a count and the blocks it requires")
     counts = records.widths - 2
     records.require(records.column(1) == counts, "the count is not that of the blocks after it")
@@ -187,8 +188,8 @@ def _precedence(path: Path, blocks: int) -> Precedence:
         raise file_error(path, None, str(error)) from error
 
 
-def _coordinates(path: Path, blocks: int) -> np.ndarray:
-    lines = without_heading(content_lines(path))
+def _coordinates(path: Path, blocks: int, mark: str | None) -> np.ndarray:
+    lines = respelt(path, without_heading(content_lines(path)), mark, columns=4)
     records = Records(path, [Line(at, " ".join(text.split(None, 4)[:4])) for at, text in lines])
     records.require_layout("block x y z")
     order = records.every_block(blocks, "the coordinates").argsort()

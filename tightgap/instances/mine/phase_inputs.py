@@ -7,10 +7,11 @@ import numpy as np
 
 from tightgap.core.errors import InputError, file_error
 from tightgap.core.parameters import changed, parameter
+from tightgap.instances.mine.block_model import is_block_model
 from tightgap.instances.mine.generate import DepositParameters, ScheduleParameters, scheduled
 from tightgap.instances.mine.phases import Cpitp, PhaseSettings
 from tightgap.instances.mine.pit import precedence_of
-from tightgap.instances.mine.read import CpitSettings, is_table, read_cpit
+from tightgap.instances.mine.read import CpitSettings, read_cpit
 from tightgap.instances.mine.schedule import MOST_PERIODS, Cpit
 
 
@@ -28,7 +29,7 @@ class PhasedDepositParameters(PhaseSettings, DepositParameters):
 
 def read_cpitp(path: Path, parameters: CpitpSettings) -> Cpitp:
     # A table states no horizon, so one period carries the limits that repeat.
-    periods = parameters.periods or (1 if is_table(path) else None)
+    periods = parameters.periods or (1 if is_block_model(path) else None)
     mine = read_cpit(path, replace(parameters, periods=periods))
     mine.settings = changed(parameters)
     try:

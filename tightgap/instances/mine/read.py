@@ -6,10 +6,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from tightgap.core import files
 from tightgap.core.errors import InputError, file_error
 from tightgap.core.parameters import changed, parameter
 from tightgap.instances.mine import minelib
-from tightgap.instances.mine.block_model import TABLE_SUFFIXES, BlockSettings, table_fields
+from tightgap.instances.mine.block_model import BlockSettings, is_block_model, table_fields
 from tightgap.instances.mine.pit import Mine, Upit
 from tightgap.instances.mine.schedule import MOST_PERIODS, Cpit
 
@@ -33,7 +34,7 @@ class CpitSettings(BlockSettings):
 
 def read_upit(path: Path, parameters: UpitSettings) -> Upit:
     """From a `.upit`, a `.cpit` or a table."""
-    if is_table(path):
+    if is_block_model(path):
         parts = table_fields(path, parameters, with_usage=False)
     else:
         parts = minelib.pit_fields(_document(path, parameters))
@@ -42,7 +43,7 @@ def read_upit(path: Path, parameters: UpitSettings) -> Upit:
 
 def read_cpit(path: Path, parameters: CpitSettings) -> Cpit:
     """From a `.cpit`, whose numbers the settings replace, or a table, which they complete."""
-    if is_table(path):
+    if is_block_model(path):
         needed = ("periods", "discount_rate", "upper")
         if missing := [name for name in needed if getattr(parameters, name) in (None, ())]:
             flags = " ".join(f"--set {name}=..." for name in missing)
@@ -67,20 +68,16 @@ def read_cpit(path: Path, parameters: CpitSettings) -> Cpit:
     return _build(Cpit, path, parts, parameters)
 
 
-def is_table(path: Path) -> bool:
-    return minelib.plain(path).suffix.lower() in TABLE_SUFFIXES
-
-
 def _document(path: Path, settings: BlockSettings) -> minelib.Document:
     for field in fields(BlockSettings):
-        if getattr(settings, field.name) != field.default:
+        if field.name != "decimal_mark" and getattr(settings, field.name) != field.default:
             cause = f"setting {field.name} is for block models in CSV or xlsx, not MineLib files"
             raise file_error(path, None, cause)
-    return minelib.Document(path)
+    return minelib.Document(path, settings.mark)
 
 
 def _build(kind: type[Kind], path: Path, parts: dict[str, Any], settings: BlockSettings) -> Kind:
     try:
-        return kind(**parts, name=minelib.plain(path).stem, settings=changed(settings))
+        return kind(**parts, name=files.plain(path).stem, settings=changed(settings))
     except InputError as error:
         raise file_error(path, None, str(error)) from error

@@ -1,6 +1,7 @@
 """The lines of numbers in MineLib's files, read in bulk, with errors that name the line."""
 
 import contextlib
+import itertools
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -9,7 +10,7 @@ import numpy as np
 
 from tightgap.core import files
 from tightgap.core.errors import InputError, file_error, quoted
-from tightgap.instances.lines import NUMBER, Line
+from tightgap.instances.lines import NUMBER, Line, is_title, numbered
 from tightgap.instances.numbers import LARGEST_TOTAL
 
 _BATCH = 2000  # Lines parsed at once; the parser needs many times their size in memory.
@@ -17,11 +18,9 @@ _BATCH = 2000  # Lines parsed at once; the parser needs many times their size in
 
 def content_lines(path: Path) -> list[Line]:
     """The lines without comments and blanks, up to `EOF` if there is one."""
-    text = re.sub("%.*", "", files.read_text(path))
-    numbered = enumerate(map(str.strip, text.split("\n")), start=1)
-    lines = [Line(number, line) for number, line in numbered if line]
+    lines = numbered(re.sub("%.*", "", files.read_text(path)))
     for place, line in enumerate(lines):
-        if line.text in ("EOF", "eof"):
+        if line.text in ("EOF", "Eof", "eof"):
             if place + 1 < len(lines):
                 raise file_error(path, lines[place + 1].number, "nothing may follow EOF")
             return lines[:place]
@@ -29,9 +28,8 @@ def content_lines(path: Path) -> list[Line]:
 
 
 def without_heading(lines: list[Line]) -> list[Line]:
-    """Drop a first line of column names."""
-    named = lines and all(word[0].isalpha() for word in lines[0].text.split()[:2])
-    return lines[1:] if named else lines
+    """Drop the titles and column names at the top."""
+    return list(itertools.dropwhile(lambda line: is_title(line.text), lines))
 
 
 class Records:

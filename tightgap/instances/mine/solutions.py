@@ -7,6 +7,7 @@ import numpy as np
 
 from tightgap.core import files
 from tightgap.core.instance import Solution
+from tightgap.instances.lines import Line
 from tightgap.instances.mine.pit import Mine
 from tightgap.instances.mine.records import Records, content_lines, without_heading
 from tightgap.instances.mine.schedule import Cpit
@@ -53,7 +54,9 @@ def write_solution(instance: Mine, solution: Solution, path: Path) -> None:
 
 def read_solution(instance: Mine, path: Path) -> Solution:
     """The pit or schedule in a `.sol` file, not yet checked."""
-    records = Records(path, without_heading(content_lines(path)))
+    lines = without_heading(content_lines(path))
+    # A comma is refused and not taken for thousands: `1,200` could be two blocks.
+    records = Records(path, [Line(number, text.replace(";", " ")) for number, text in lines])
     if not isinstance(instance, Cpit):
         records.require(records.widths == 1, "a pit has one block on each line")
         blocks = records.ids(0, "block", instance.blocks)

@@ -10,11 +10,11 @@ import numpy as np
 from tightgap.core import files
 from tightgap.core.errors import file_error
 from tightgap.instances.mine import minelib
-from tightgap.instances.mine.block_model import TABLE_SUFFIXES
 from tightgap.instances.mine.pit import Mine, precedence_of
 from tightgap.instances.mine.schedule import Cpit
+from tightgap.instances.tables import SUFFIXES
 
-_OTHER_SUFFIXES = (*minelib.SIBLING_SUFFIXES, *TABLE_SUFFIXES, ".pcpsp", ".sol", ".gz")
+_OTHER_SUFFIXES = (*minelib.SIBLING_SUFFIXES, *SUFFIXES, ".pcpsp", ".sol", ".gz")
 
 
 def write(instance: Mine, path: Path) -> None:

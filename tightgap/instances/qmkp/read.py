@@ -17,10 +17,11 @@ from tightgap.instances.lines import NUMBER, Lines
 from tightgap.instances.numbers import finite_array
 from tightgap.instances.qmkp.generate import standard_capacities
 from tightgap.instances.qmkp.instance import FORMAT, MOST_ITEMS, MOST_KNAPSACKS, Qmkp
+from tightgap.instances.tables import TableSettings
 
 
 @dataclass(frozen=True)
-class Settings:
+class Settings(TableSettings):
     knapsacks: int | None = parameter(
         None, "turn a one-knapsack file into this many, holding 80% in all", 1, MOST_KNAPSACKS
     )
@@ -41,10 +42,10 @@ def read(path: Path, parameters: Settings) -> Qmkp:
     elif (text := files.decode(path, data)).lstrip().startswith("{"):
         arrays = _from_fields(path, files.parse_json(path, text))
     else:
-        arrays = _from_lines(Lines(path, text))
+        arrays = _from_lines(Lines(path, text, parameters.mark, names=1))
     try:
         arrays = arrays._replace(capacities=_capacities(arrays, parameters))
-        return Qmkp(*arrays, name=path.stem, settings=changed(parameters))
+        return Qmkp(*arrays, name=files.plain(path).stem, settings=changed(parameters))
     except InputError as error:
         raise file_error(path, None, str(error)) from error
 
@@ -99,6 +100,7 @@ def _from_fields(path: Path, fields: Mapping[str, Any]) -> _Arrays:
 
 def _from_lines(lines: Lines) -> _Arrays:
     lines.take("the name")
+    lines.skip_titles()
     if len(lines.words()) > 1:
         lines.take("the number of items")
         raise lines.error("expected only the number of items here, so this is no QMKP file")

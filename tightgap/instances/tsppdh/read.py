@@ -9,13 +9,11 @@ import numpy as np
 from tightgap.core import files
 from tightgap.core.errors import InputError, file_error
 from tightgap.core.parameters import changed, parameter
-from tightgap.instances.lines import Lines
-from tightgap.instances.tables import TableSettings, read_table
+from tightgap.instances.tables import TableSettings, is_table, read_table
 from tightgap.instances.tsppdh import vrplib
 from tightgap.instances.tsppdh.distances import distances_between
 from tightgap.instances.tsppdh.instance import MOST_CUSTOMERS, Tsppdh
 
-TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
 _COLUMNS = {
     "x": ("x coord", "x coordinate", "easting"),
     "y": ("y coord", "y coordinate", "northing"),
@@ -37,21 +35,20 @@ class Settings(TableSettings):
 
 
 def read(path: Path, parameters: Settings) -> Tsppdh:
-    plain = Path(path.name.removesuffix(".gz"))
-    if plain.suffix.lower() in TABLE_SUFFIXES:
+    if is_table(path, _COLUMNS):
         fields = _from_table(path, parameters)
     elif parameters.distances != "detect":
         cause = "the setting distances is for tables; here EDGE_WEIGHT_TYPE decides"
         raise file_error(path, None, cause)
     else:
-        fields = vrplib.parse(Lines(path, files.read_text(path)))
+        fields = vrplib.parse(path, parameters.mark)
     if parameters.handling is not None:
         fields["delivery_handling"] = fields["pickup_handling"] = parameters.handling
     for name in ("capacity", "delivery_handling", "pickup_handling", "policy"):
         if (value := getattr(parameters, name)) is not None:
             fields[name] = value
     try:
-        return Tsppdh(**fields, name=plain.stem, settings=changed(parameters))
+        return Tsppdh(**fields, name=files.plain(path).stem, settings=changed(parameters))
     except InputError as error:
         raise file_error(path, None, str(error)) from error
 

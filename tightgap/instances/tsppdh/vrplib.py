@@ -1,13 +1,16 @@
 """Parsing VRPLIB files. The vrplib library names no line in its errors, and does not round."""
 
 import re
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from tightgap.core import files
 from tightgap.core.errors import quoted, unknown_name
-from tightgap.instances.lines import NUMBER, Lines
+from tightgap.instances.lines import NUMBER, Lines, is_title
 from tightgap.instances.numbers import LARGEST_TOTAL
+from tightgap.instances.tables import TITLE_ROWS
 from tightgap.instances.tsppdh.distances import METRICS, distances_between
 from tightgap.instances.tsppdh.instance import MOST_CUSTOMERS
 
@@ -37,11 +40,12 @@ _LOADS = ("LINEHAUL_SECTION", "BACKHAUL_SECTION")
 _SECTIONS = (*_POINTS, *_LOADS, "EDGE_WEIGHT_SECTION", "DEPOT_SECTION")
 _KEYWORDS = (*_REMARKS, *_COUNTS, *_AMOUNTS, *_CHOICES, *_SECTIONS, "EOF")
 _SYNONYMS = {"DEMAND_SECTION": "LINEHAUL_SECTION"}
-_ENTRY = re.compile(r"([^\s:]*)\s*:?\s*(.*)", re.DOTALL)
+_ENTRY = re.compile(r"([^\s:;]*)[\s;]*:?[\s;]*(.*)", re.DOTALL)
 
 
-def parse(lines: Lines) -> dict[str, Any]:
+def parse(path: Path, mark: str | None) -> dict[str, Any]:
     """The arguments of `Tsppdh` that the file gives."""
+    lines = Lines(path, files.read_text(path), mark, keys=(*_AMOUNTS, *_COUNTS))
     found = _entries(lines)
     metric = _needed(lines, found, "EDGE_WEIGHT_TYPE")
     if metric == "EXPLICIT":
@@ -63,6 +67,8 @@ def parse(lines: Lines) -> dict[str, Any]:
 
 def _entries(lines: Lines) -> dict[str, Any]:
     found: dict[str, Any] = {}
+    for _ in range(_titles(lines)):
+        lines.take("a title")
     while lines:
         spelt, text = _ENTRY.findall(lines.take("a keyword"))[0]
         key = _SYNONYMS.get(spelt.upper(), spelt.upper())
@@ -83,6 +89,16 @@ def _entries(lines: Lines) -> dict[str, Any]:
         elif key not in _REMARKS:
             found[key] = _value(lines, key, text)
     return found
+
+
+def _titles(lines: Lines) -> int:
+    """How many lines stand above NAME. Without it, a title could be a misspelt keyword."""
+    for ahead in range(min(len(lines), TITLE_ROWS)):
+        text = " ".join(lines.words(ahead))
+        key = _ENTRY.findall(text)[0][0].upper()
+        if key in _KEYWORDS or ":" in text or not is_title(text):
+            return ahead if key == "NAME" else 0
+    return 0
 
 
 def _needed(lines: Lines, found: dict[str, Any], key: str) -> Any:

@@ -9,14 +9,13 @@ from tightgap.core import files
 from tightgap.core.errors import file_error
 from tightgap.core.instance import Solution
 from tightgap.core.text import printable
-from tightgap.instances.tables import write_table
+from tightgap.instances.tables import SUFFIXES, write_table
 from tightgap.instances.tsppdh.distances import METRICS, distances_between
 from tightgap.instances.tsppdh.instance import Stop, Tsppdh, simulate
-from tightgap.instances.tsppdh.read import TABLE_SUFFIXES
 
 
 def write(instance: Tsppdh, path: Path) -> None:
-    if Path(path.name.removesuffix(".gz")).suffix.lower() in TABLE_SUFFIXES:
+    if files.plain(path).suffix.lower() in SUFFIXES:
         cause = "a table would lose the capacity and the handling costs; name a .vrp file"
         raise file_error(path, None, cause)
     files.write_text(path, "".join(f"{line}\n" for line in _lines(instance)))

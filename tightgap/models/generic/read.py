@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from tightgap.core import files
-from tightgap.core.errors import InputError, file_error
+from tightgap.core.errors import InputError, file_error, quoted
 from tightgap.models.generic.instance import Model
 from tightgap.models.mip.highs import set_options
 from tightgap.models.mip.matrix import Matrix
@@ -22,10 +22,10 @@ _BY_LINE = re.IGNORECASE | re.MULTILINE
 
 
 def read(path: Path) -> Model:
-    plain = Path(path.name.lower().removesuffix(".gz"))
+    plain = Path(files.plain(path).name.lower())
     if plain.suffix not in _LAST_WORD:
         raise file_error(path, None, "a model must be an .lp or .mps file")
-    text = files.read_text(path)
+    text = files.read_text(path).replace("\u00a0", " ")
     _require_whole(path, text, plain.suffix)
     if plain.suffix == ".mps":
         text = _with_plain_sense(path, text)
@@ -48,6 +48,8 @@ def read(path: Path) -> Model:
             raise InputError("each constraint needs a name of its own")
         if plain.suffix == ".mps":
             _require_declared(text, lp.col_names_)
+        else:
+            _require_meant(text, lp.col_names_)
         return Model(_matrix(lp, model.hessian_).snapped(), lp.col_names_, lp.row_names_, name)
     except InputError as error:
         raise file_error(path, None, str(error)) from error
@@ -84,6 +86,21 @@ def _require_declared(text: str, columns: list[str]) -> None:
     for name in columns:
         if not declared.issuperset(name.split()):
             raise InputError(f"the variable {name} has a bound, but is not among the COLUMNS")
+
+
+def _require_meant(text: str, columns: list[str]) -> None:
+    """HiGHS reads `x,` or `X` among the integers as a new variable, and leaves x continuous."""
+    section = r"^\s*(bounds?|gen(erals?)?|integers?|bin(ary|aries)?)\b(?!\s*[-+:<>=])"
+    body = re.split(section, re.sub(r"\\.*", "", text), maxsplit=1, flags=_BY_LINE)[0]
+    words = set(re.split(r"[-+*^:<>=\s]+", body))
+    used = {name.casefold() for name in columns if name in words}
+    for name in columns:
+        parts = set(re.split("[,;]", name.casefold())) - {""}
+        if name not in words and parts <= used and name not in body:
+            raise InputError(
+                f"{quoted(name)} is in no constraint, but looks like a variable that is; "
+                "keep each name's letter case, and put only spaces between names"
+            )
 
 
 def _matrix(lp: Any, hessian: Any) -> Matrix:
