@@ -106,7 +106,7 @@ def test_a_bad_table_names_its_line(tmp_path, table, old, new, message):
         ("3 1 7 6 2", "3 1 7 6", "line 3: .* expected 5 numbers, found 4"),
         ("3 1 7 6 2", "-3 1 7 6 2", "line 3: a cost is negative"),
         ("5 5", "5 -5", "line 5: the budgets: -5 is negative"),
-        ("2 2 0.1", "1000000000 2 0.1", "line 1: 1,000,000,000 clients"),
+        ("2 2 0.1", "1000000000 2 0.1", "line 1: 2,000,000,000 pairs of a client"),
     ],
 )
 def test_a_bad_text_file_names_its_line(tmp_path, old, new, message):

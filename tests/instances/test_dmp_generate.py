@@ -23,7 +23,7 @@ def test_any_size_is_drawn_and_a_seed_repeats(generator, clients, products, hurd
 
 @GENERATORS
 def test_too_large_a_campaign_is_refused(generator):
-    with pytest.raises(tg.InputError, match="outside the limits"):
+    with pytest.raises(tg.InputError, match="the limit is 200,000,000"):
         tg.generate("dmp", generator, clients=10**8, products=100)
 
 

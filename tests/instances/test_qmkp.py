@@ -59,7 +59,7 @@ def test_settings_make_the_capacities(tmp_path):
         (SINGLE.replace("2 8 5", "2 8 5\n1 1 1"), "line 10: more numbers follow"),
         (SINGLE + SINGLE, "line 14: more numbers follow"),
         (WITH_CAPACITIES.replace("2 8 5\n3.8", "2"), "line 10: the weights: expected 3 numbers"),
-        ("big\n1000000000\n", "line 2: the number of items must be a whole number from 1 to"),
+        ("big\n1000000000\n", "line 2: 1,000,000,000 items would need about 40 EB"),
         ("100 10 0.1\n1 2 3\n", "line 2: .* no QMKP file"),
         ('{"format": 9}', "field 'format': format 9 is not known"),
         ('{"profits": [[1]]}', "field 'weights': missing"),

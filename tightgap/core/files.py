@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from tightgap.core.errors import file_error
+from tightgap.core.errors import InputError, file_error
 
 PathLike = str | os.PathLike[str]
 
@@ -79,6 +79,15 @@ def decode(path: Path, data: bytes) -> str:
 
 def read_text(path: Path) -> str:
     return decode(path, read_bytes(path))
+
+
+@contextmanager
+def blamed(path: Path, place: int | str | None = None) -> Iterator[None]:
+    """Name the file and the place in the errors of code that knows of no file."""
+    try:
+        yield
+    except InputError as error:
+        raise file_error(path, place, str(error)) from error
 
 
 def parse_json(path: Path, text: str) -> dict[str, Any]:

@@ -2,13 +2,16 @@
 
 import contextlib
 import itertools
+import math
 import re
 from collections.abc import Collection, Iterable
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from tightgap.core import files
 from tightgap.core.errors import InputError, file_error, quoted
 from tightgap.instances import numerals
 from tightgap.instances.numbers import LARGEST_TOTAL
@@ -180,14 +183,19 @@ class Lines:
             line = self._lines[self._next - len(holds) + int(holds.argmin())]
             raise file_error(self.path, line.number, otherwise)
 
-    def count(self, what: str, most: int) -> int:
+    def count(self, what: str) -> int:
         """The next line, which holds one positive whole number."""
-        return self.whole(self.row(1, what)[0], what, 1, most)
+        return self.whole(self.row(1, what)[0], what, 1)
 
-    def whole(self, value: float, what: str, low: int, high: int) -> int:
+    def whole(self, value: float, what: str, low: int, high: float = math.inf) -> int:
         if value % 1 or not low <= value <= high:
-            raise self.error(f"{what} must be a whole number from {low} to {high}, not {value:g}")
+            span = f"from {low} to {high}" if high < math.inf else f"of {low} or more"
+            raise self.error(f"{what} must be a whole number {span}, not {value:g}")
         return int(value)
+
+    def blamed(self) -> AbstractContextManager[None]:
+        """Errors in this context are placed at the line taken last."""
+        return files.blamed(self.path, self._lines[max(self._next - 1, 0)].number)
 
     def _number(self, word: str, what: str, low: float) -> float:
         if not NUMBER.fullmatch(word):

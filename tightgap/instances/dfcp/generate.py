@@ -6,13 +6,13 @@ import numpy as np
 
 from tightgap.core.errors import InputError
 from tightgap.core.parameters import parameter
-from tightgap.instances.dfcp.instance import MOST_COUPONS, Dfcp
+from tightgap.instances.dfcp.instance import Dfcp, require_size
 from tightgap.instances.dfcp.rules import parse_types
 
 
 @dataclass(frozen=True)
 class Size:
-    coupons: int = parameter(200, "number of receipts", 1, MOST_COUPONS)
+    coupons: int = parameter(200, "number of receipts", 1)
     total: float | None = parameter(None, "their total value; by default 10 a receipt", 0.01, 1e10)
     types: str = parameter("kosovo", "envelope types as COUNT:AMOUNT:REWARD,...")
 
@@ -25,12 +25,14 @@ class SkewedParameters(Size):
 def paper(rng: np.random.Generator, parameters: Size) -> Dfcp:
     """After section V-A of Sylejmani et al.: 30% of the receipts are large."""
     coupons = parameters.coupons
+    require_size(coupons)
     large = rng.permutation(coupons) < round(0.3 * coupons)
     weights = np.where(large, rng.uniform(10, 30, coupons), rng.uniform(1, 10, coupons))
     return _scaled("dfcp", weights, parameters)
 
 
 def skewed(rng: np.random.Generator, parameters: SkewedParameters) -> Dfcp:
+    require_size(parameters.coupons)
     return _scaled("skewed", rng.lognormal(0, parameters.sigma, parameters.coupons), parameters)
 
 

@@ -18,12 +18,13 @@ from tightgap.instances.numbers import (
     frozen,
     index_lists,
 )
+from tightgap.instances.sizes import Limit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 KOSOVO = ((30, 250, 10), (40, 500, 15), (50, 800, 20))
-MOST_COUPONS = 2_000_000
+RECEIPTS = Limit("receipts", 2_000_000, "split them into lists, and fill envelopes from each")
 MOST_TYPES = 10
 _DECIMALS = 4
 
@@ -52,8 +53,9 @@ class Dfcp(Instance):
         self.values = finite_array(values, "values", 1, low=0)
         self.types = finite_array(types, "types", 2, low=0)
         self.coupons = len(self.values)
-        if not 1 <= self.coupons <= MOST_COUPONS:
-            raise InputError(f"there must be 1 to {MOST_COUPONS:,} receipts, not {self.coupons:,}")
+        if not self.coupons:
+            raise InputError("there must be at least one receipt")
+        require_size(self.coupons)
         if self.types.shape[1] != 3 or not 1 <= len(self.types) <= MOST_TYPES:
             raise InputError(f"give 1 to {MOST_TYPES} types, each a count, an amount and a reward")
         counts, amounts, rewards = self.types.T
@@ -139,6 +141,10 @@ class Receipts(NamedTuple):
     counts: np.ndarray
     amounts: np.ndarray
     rewards: np.ndarray
+
+
+def require_size(coupons: int, *, or_more: bool = False) -> None:
+    RECEIPTS.require(coupons, 400 * coupons, or_more=or_more)
 
 
 def receipts_of(instance: Dfcp) -> Receipts:

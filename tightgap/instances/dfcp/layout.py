@@ -5,7 +5,9 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
+from tightgap.core import files
 from tightgap.core.errors import file_error, quoted
+from tightgap.instances.dfcp.instance import RECEIPTS, require_size
 from tightgap.instances.dfcp.rules import TYPES_TITLE
 from tightgap.instances.numerals import is_missing, is_number
 from tightgap.instances.tables import TITLE_ROWS, TOTAL, Row, heading, readings
@@ -15,6 +17,7 @@ _VALUE = re.compile(
     r"(in)?(euros?|eur|usd)?|euros?|eur"
 )
 _NAME = re.compile(r"(receipt|coupon|kuponi?)(name|id|no|nr|number)?|name|id|no|nr|number|label")
+_MOST_ROWS = RECEIPTS.most + 100_000  # Titles and totals are rows too.
 
 
 class Layout(NamedTuple):
@@ -69,7 +72,11 @@ def find_layout(path: Path, column: str | None, comma_is_decimal: bool) -> Layou
 
 def _rows(path: Path, reading: int) -> tuple[str, list[Row]]:
     separator, rows = next(itertools.islice(readings(path), reading, None))
-    return separator, list(rows)
+    taken = list(itertools.islice(rows, _MOST_ROWS))
+    if len(taken) == _MOST_ROWS:
+        with files.blamed(path, taken[-1][0]):
+            require_size(len(taken), or_more=True)
+    return separator, taken
 
 
 def _is_title(cells: list[str]) -> bool:

@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from tightgap.core import files
-from tightgap.core.errors import InputError, file_error, quoted
+from tightgap.core.errors import file_error, quoted
 from tightgap.core.parameters import changed, parameter
 from tightgap.instances.dfcp.instance import Dfcp
 from tightgap.instances.dfcp.layout import Layout, find_layout
@@ -50,7 +50,7 @@ def read(path: Path, parameters: Settings) -> Dfcp:
         if not numbered and 0 < values[-1] == round(values[kept[:-1]].sum(), 4):
             cause = "is the sum of the rows above; remove it, or set totals=none if it is a receipt"
             raise table.error(-1, f"{quoted(texts[-1])} {cause}")
-    try:
+    with files.blamed(path):
         return Dfcp(
             values[kept],
             parse_types(_stated_types(layout)) if types is None else types,
@@ -58,8 +58,6 @@ def read(path: Path, parameters: Settings) -> Dfcp:
             name=files.plain(path).stem,
             settings=changed(parameters),
         )
-    except InputError as error:
-        raise file_error(path, None, str(error)) from None
 
 
 def _cell(row: Row, place: int) -> str:

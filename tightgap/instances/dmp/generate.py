@@ -8,15 +8,15 @@ import numpy as np
 
 from tightgap.core.parameters import parameter
 from tightgap.instances.dmp.cannibals import Rule
-from tightgap.instances.dmp.instance import MOST_CELLS, MOST_PRODUCTS, Dmp, require_size
+from tightgap.instances.dmp.instance import Dmp, require_size
 
 Range = tuple[float, float]
 
 
 @dataclass(frozen=True)
 class CampaignParameters:
-    clients: int = parameter(300, "number of clients", 1, MOST_CELLS)
-    products: int = parameter(10, "number of products", 1, MOST_PRODUCTS)
+    clients: int = parameter(300, "number of clients", 1)
+    products: int = parameter(10, "number of products", 1)
     hurdle: float = parameter(0.1, "hurdle rate; 0.1 is 10%", 0, 100)
     cannibals: Rule = parameter("none", "how to derive cannibal pairs")  # noqa: RUF009
 

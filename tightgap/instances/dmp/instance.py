@@ -21,14 +21,19 @@ from tightgap.instances.numbers import (
     frozen,
     index_lists,
 )
+from tightgap.instances.sizes import Limit
 from tightgap.instances.tables import write_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-MOST_PRODUCTS = 500
-MOST_CELLS = 200_000_000  # Clients times products.
 MOST_DECIMALS = 6
+_PRODUCTS = Limit("products", 500, "plan groups of products as separate campaigns")
+_PAIRS = Limit(
+    "pairs of a client and a product",
+    200_000_000,
+    "split the clients into segments, each with its share of the quotas and budgets",
+)
 
 
 class Dmp(Instance):
@@ -242,11 +247,11 @@ def with_cannibals(instance: Dmp, cannibals: Iterable[Sequence[int]]) -> Dmp:
 
 
 def require_size(clients: int, products: int) -> None:
-    if not (clients >= 1 and 1 <= products <= MOST_PRODUCTS and clients * products <= MOST_CELLS):
-        raise InputError(
-            f"{clients:,} clients and {products:,} products are outside the limits: 1 to "
-            f"{MOST_PRODUCTS} products, and 1 to {MOST_CELLS:,} pairs of a client and a product"
-        )
+    if not clients or not products:
+        raise InputError("there must be at least one client and one product")
+    memory = 50 * clients * products
+    _PAIRS.require(clients * products, memory)
+    _PRODUCTS.require(products, memory)
 
 
 def _shaped(array: np.ndarray, name: str, shape: tuple[int, ...]) -> np.ndarray:

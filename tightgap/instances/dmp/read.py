@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from tightgap.core import files
-from tightgap.core.errors import InputError, file_error, quoted
+from tightgap.core.errors import file_error, quoted
 from tightgap.core.parameters import changed, parameter
 from tightgap.instances.dmp.instance import MOST_DECIMALS, Dmp, require_size
 from tightgap.instances.lines import Lines
@@ -42,10 +42,8 @@ def read(path: Path, parameters: Settings) -> Dmp:
         fields["hurdle"] = parameters.hurdle
     if parameters.decimals is not None:
         fields |= {part: np.round(fields[part], parameters.decimals) for part in _MONEY}
-    try:
+    with files.blamed(path):
         return Dmp(**fields, name=name, settings=changed(parameters))
-    except InputError as error:
-        raise file_error(path, None, str(error)) from error
 
 
 def sibling(offers: Path, table: str) -> Path:
@@ -60,12 +58,10 @@ def sibling(offers: Path, table: str) -> Path:
 def _from_lines(lines: Lines) -> dict[str, Any]:
     lines.skip_titles()
     head = lines.row(3, "clients, products and hurdle rate", low=0)
-    clients = lines.whole(head[0], "the number of clients", 1, 10**15)
-    products = lines.whole(head[1], "the number of products", 1, 10**15)
-    try:
+    clients = lines.whole(head[0], "the number of clients", 1)
+    products = lines.whole(head[1], "the number of products", 1)
+    with lines.blamed():
         require_size(clients, products)
-    except InputError as error:
-        raise lines.error(str(error)) from error
     rows = lines.block(clients, 2 * products + 1, "a client's costs, revenues and limit")
     costs, revenues, limits = rows[:, :products], rows[:, products:-1], rows[:, -1]
     lines.require_rows(costs.min(axis=1) >= 0, "a cost is negative")
@@ -111,7 +107,8 @@ def _from_tables(path: Path, settings: Settings) -> dict[str, Any]:
         optional={"cannibals": ("cannibal",), "hurdle": ("hurdle rate",)},
     )
     client_rows, product_rows = clients.index("client"), products.index("product")
-    require_size(len(clients), len(products))
+    with files.blamed(path):
+        require_size(len(clients), len(products))
     (limits,) = clients.numbers("limit")
     clients.require("limit", (limits >= 0) & (limits % 1 == 0), "not a whole number >= 0")
     return {

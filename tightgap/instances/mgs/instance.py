@@ -10,12 +10,15 @@ import numpy as np
 from tightgap.core.errors import InfeasibleError, InputError, quoted
 from tightgap.core.instance import Instance, Solution
 from tightgap.instances.numbers import frozen, index_lists
+from tightgap.instances.sizes import Limit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 LARGEST = 2**63 - 1
-MOST_NUMBERS = 1_000_000
+NUMBERS = Limit(
+    "numbers", 1_000_000, "the powers of two generate them all, and a sample gives a lower bound"
+)
 
 
 class Mgs(Instance):
@@ -34,14 +37,15 @@ class Mgs(Instance):
         self.name = name
         self.settings = dict(settings or {})
         listed = numbers.tolist() if isinstance(numbers, np.ndarray) else list(numbers)
+        require_size(len(listed))
         for place, number in enumerate(listed):
             whole = isinstance(number, int | np.integer) and not isinstance(number, bool)
             if not (whole and 1 <= number <= LARGEST):
                 raise InputError(
                     f"numbers[{place}] is {quoted(number)}, not an int from 1 to 2^63 - 1"
                 )
-        if not 1 <= len(listed) <= MOST_NUMBERS:
-            raise InputError(f"there must be 1 to {MOST_NUMBERS:,} numbers, not {len(listed):,}")
+        if not listed:
+            raise InputError("there must be at least one number")
         self.numbers = frozen(np.array(listed, dtype=np.int64))
         self._distinct, self._ranks = map(frozen, np.unique(self.numbers, return_inverse=True))
 
@@ -94,6 +98,10 @@ class Mgs(Instance):
 
     def _content(self) -> Iterable[bytes]:
         yield self.numbers.astype("<i8").tobytes()
+
+
+def require_size(numbers: int, *, or_more: bool = False) -> None:
+    NUMBERS.require(numbers, 100 * numbers, or_more=or_more)
 
 
 def distinct_numbers(instance: Mgs) -> np.ndarray:

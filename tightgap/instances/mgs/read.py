@@ -12,7 +12,7 @@ from tightgap.core.errors import file_error, quoted
 from tightgap.core.parameters import parameter
 from tightgap.instances import numerals, tables
 from tightgap.instances.lines import is_title
-from tightgap.instances.mgs.instance import LARGEST, MOST_NUMBERS, Mgs
+from tightgap.instances.mgs.instance import LARGEST, NUMBERS, Mgs, require_size
 
 _DIGITS = len(str(LARGEST))
 _SAY_SO = "set marks to thousands"
@@ -45,8 +45,9 @@ def read(path: Path, parameters: Settings) -> Mgs:
                 numbers += map(_number, _words(text, parameters.marks))
             except ValueError as error:
                 raise file_error(path, line, str(error)) from None
-        if len(numbers) > MOST_NUMBERS:
-            raise file_error(path, line, f"there are more than {MOST_NUMBERS:,} numbers")
+        if len(numbers) > NUMBERS.most:
+            with files.blamed(path, line):
+                require_size(len(numbers), or_more=True)
     if not numbers:
         raise file_error(path, 1, "the file holds no numbers")
     return Mgs(numbers, name=files.plain(path).stem)
@@ -104,9 +105,9 @@ def _column(path: Path, rows: Iterator[tables.Row]) -> Iterator[tuple[int, str]]
         if not places:
             continue
         tables.require_unscaled(path, line, header[places[0]])
-        body = list(rows)
         if sum(bool(cell.strip()) for cell in header) == 1:
-            return ((at, ";".join(cells)) for at, cells in body)
+            return ((at, ";".join(cells)) for at, cells in rows)
+        body = list(itertools.islice(rows, NUMBERS.most + 1))  # One more is refused anyway.
         for at, cells in body:
             if len(cells) != len(header):
                 raise file_error(path, at, f"{len(cells)} cells, but the header has {len(header)}")

@@ -6,7 +6,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from tightgap.core.errors import InputError, file_error
+from tightgap.core import files
+from tightgap.core.errors import InputError
 from tightgap.core.parameters import parameter
 from tightgap.instances.mine.slopes import MOST_CELLS, slope_arcs
 from tightgap.instances.tables import Table, TableSettings, is_table, read_table
@@ -54,10 +55,8 @@ def table_fields(path: Path, settings: BlockSettings, with_usage: bool) -> dict[
     else:
         steps = size = size if settings.block_size else np.array([*map(_step, coordinates.T)])
     cells = _cells(table, coordinates, steps)
-    try:
+    with files.blamed(path):
         arcs = slope_arcs(cells, size, settings.slope, settings.benches)
-    except InputError as error:
-        raise file_error(path, None, str(error)) from error
     fields = {"values": columns["value"], "precedences": arcs, "coordinates": coordinates}
     if with_usage:
         tonnages = names[len(_COLUMNS) :]

@@ -7,14 +7,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from tightgap.core.errors import InputError
 from tightgap.core.parameters import parameter
-from tightgap.instances.mine.pit import Upit
-from tightgap.instances.mine.schedule import MOST_PERIODS, Cpit
+from tightgap.instances.mine.pit import Upit, require_size
+from tightgap.instances.mine.schedule import Cpit
 from tightgap.instances.mine.slopes import slope_arcs
+from tightgap.instances.sizes import Limit
 
-MOST_BLOCKS = 4_000_000
-
+_BLOCKS = Limit("generated blocks", 4_000_000, "set a smaller width or depth")
 _BENCHES = 8
 _TONNES = 2700  # A cube of rock with sides of 10 m.
 _MINING_COST, _MILLING_COST, _PRICE = 2.0, 8.0, 40.0  # For a tonne; the price is at grade 1.
@@ -22,15 +21,15 @@ _MINING_COST, _MILLING_COST, _PRICE = 2.0, 8.0, 40.0  # For a tonne; the price i
 
 @dataclass(frozen=True)
 class DepositParameters:
-    width: int = parameter(24, "blocks along x and along y", 1, 2000)
-    depth: int = parameter(10, "benches", 1, 200)
+    width: int = parameter(24, "blocks along x and along y", 1)
+    depth: int = parameter(10, "benches", 1)
     bodies: int = parameter(3, "ore bodies", 1, 100)
     slope: float = parameter(45.0, "the walls' degrees from the horizontal", 20, 90)
 
 
 @dataclass(frozen=True)
 class ScheduleParameters(DepositParameters):
-    periods: int = parameter(6, "number of periods", 1, MOST_PERIODS)
+    periods: int = parameter(6, "number of periods", 1)
     discount_rate: float = parameter(0.1, "for each period; 0.1 is 10%", 0, 100)
     capacity: float = parameter(0.8, "share of the ore that all periods can mill", 0.01, 100)
     lower_share: float = parameter(0.0, "least rock in a period, as a share of the most", 0, 1)
@@ -52,6 +51,7 @@ def pit(rng: np.random.Generator, parameters: DepositParameters) -> Upit:
 
 def scheduled(rng: np.random.Generator, parameters: ScheduleParameters) -> Cpit:
     """Resource 0 is rock and resource 1 is ore. The fleet moves 2.5 times what the mill takes."""
+    require_size(1, 2, parameters.periods)
     deposit = _deposit(rng, parameters)
     mill = max(parameters.capacity * deposit.ore.sum() / parameters.periods, deposit.rock.max())
     upper = np.ceil(np.outer([2.5 * mill, mill], np.ones(parameters.periods)))
@@ -72,8 +72,8 @@ def scheduled(rng: np.random.Generator, parameters: ScheduleParameters) -> Cpit:
 
 def _deposit(rng: np.random.Generator, parameters: DepositParameters) -> Deposit:
     shape = parameters.width, parameters.width, parameters.depth
-    if (blocks := math.prod(shape)) > MOST_BLOCKS:
-        raise InputError(f"a generated deposit has at most {MOST_BLOCKS:,} blocks, not {blocks:,}")
+    blocks = math.prod(shape)
+    _BLOCKS.require(blocks, 700 * blocks)
     cells = np.indices(shape).reshape(3, -1).T
     places, grades = (cells + 0.5) / shape, np.zeros(blocks)
     for _ in range(parameters.bodies):

@@ -1,18 +1,19 @@
 """MineLib's files: `.upit` or `.cpit`, with `.prec` and `.blocks` beside it."""
 
 import re
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from tightgap.core import files
-from tightgap.core.errors import InputError, file_error, quoted
+from tightgap.core.errors import file_error, quoted
 from tightgap.instances.lines import Line, is_title, respelt
-from tightgap.instances.mine.pit import MOST_BLOCKS
+from tightgap.instances.mine.pit import require_size
 from tightgap.instances.mine.precedence import Precedence
 from tightgap.instances.mine.records import Records, content_lines, without_heading
-from tightgap.instances.mine.schedule import MOST_PERIODS, MOST_RESOURCES
 from tightgap.instances.numbers import LARGEST_TOTAL
 
 VALUES = "OBJECTIVE_FUNCTION"
@@ -67,14 +68,21 @@ class Document:
         self.key(name)
         return self._sections[name]
 
-    def number(self, name: str, low: int, high: int, whole: bool = True) -> float:
+    def number(self, name: str, low: int, whole: bool = True) -> float:
         line = self.key(name)
         found = Records(self.path, [line] if line.text else []).numbers
-        if len(found) != 1 or not low <= found[0] <= high or (whole and found[0] % 1):
-            need = f"a {'whole ' * whole}number from {low} to {high}"
+        if len(found) != 1 or not low <= found[0] <= LARGEST_TOTAL or (whole and found[0] % 1):
+            need = f"a {'whole ' * whole}number from {low} to {LARGEST_TOTAL:g}"
             cause = f"{name} must be {need}, not {quoted(line.text)}"
             raise file_error(self.path, line.number, cause)
         return float(found[0])
+
+    def count(self, name: str, low: int, judge: Callable[[int], None]) -> int:
+        """A size, which `judge` may refuse."""
+        count = int(self.number(name, low))
+        with files.blamed(self.path, self.key(name).number):
+            judge(count)
+        return count
 
     def _open(self, line: Line) -> list[Line] | None:
         spelt, _, value = (part.strip().strip("; ") for part in line.text.partition(":"))
@@ -103,7 +111,7 @@ def find_sibling(path: Path, suffix: str) -> Path | None:
 
 def pit_fields(document: Document) -> dict[str, Any]:
     """Values, precedences and, if there is a `.blocks` file, coordinates."""
-    path, blocks = document.path, int(document.number("NBLOCKS", 1, MOST_BLOCKS))
+    path, blocks = document.path, document.count("NBLOCKS", 1, require_size)
     records = Records(path, document.section(VALUES))
     records.require_layout("block value")
     ids, values = records.every_block(blocks, "the values"), records.column(1)
@@ -126,10 +134,10 @@ def schedule_fields(document: Document) -> dict[str, Any]:
     if kind.text.upper() == "UPIT":
         cause = "a UPIT file has no periods or resources; name the .cpit file, or solve upit"
         raise file_error(path, kind.number, cause)
-    blocks = int(document.number("NBLOCKS", 1, MOST_BLOCKS))
-    periods = int(document.number("NPERIODS", 1, MOST_PERIODS))
-    resources = int(document.number(RESOURCES, 0, MOST_RESOURCES))
-    rate = document.number("DISCOUNT_RATE", 0, 10**15, whole=False)
+    blocks = document.count("NBLOCKS", 1, require_size)
+    resources = document.count(RESOURCES, 0, partial(require_size, blocks))
+    periods = document.count("NPERIODS", 1, partial(require_size, blocks, resources))
+    rate = document.number("DISCOUNT_RATE", 0, whole=False)
     lower, upper = _limits(path, document.section(LIMITS) if resources else [], resources, periods)
     records = Records(path, document.section(USAGE) if resources else [])
     records.require_layout("block resource amount")
@@ -182,10 +190,8 @@ def _precedence(path: Path, blocks: int, mark: str | None) -> Precedence:
     listed = np.ones(len(records.numbers), dtype=bool)
     listed[records.starts] = listed[records.starts + 1] = False
     required = records.ids_at(np.flatnonzero(listed), "block", blocks)
-    try:
+    with files.blamed(path):
         return Precedence.from_pairs(np.column_stack([owners, required]), blocks)
-    except InputError as error:
-        raise file_error(path, None, str(error)) from error
 
 
 def _coordinates(path: Path, blocks: int, mark: str | None) -> np.ndarray:

@@ -5,14 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
-from tightgap.core.errors import InputError, file_error
+from tightgap.core import files
 from tightgap.core.parameters import changed, parameter
 from tightgap.instances.mine.block_model import is_block_model
 from tightgap.instances.mine.generate import DepositParameters, ScheduleParameters, scheduled
 from tightgap.instances.mine.phases import Cpitp, PhaseSettings
 from tightgap.instances.mine.pit import precedence_of
 from tightgap.instances.mine.read import CpitSettings, read_cpit
-from tightgap.instances.mine.schedule import MOST_PERIODS, Cpit
+from tightgap.instances.mine.schedule import Cpit
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class CpitpSettings(PhaseSettings, CpitSettings):
 
 @dataclass(frozen=True)
 class PhasedDepositParameters(PhaseSettings, DepositParameters):
-    life: int = parameter(6, "periods for which the limits are sized", 1, MOST_PERIODS)
+    life: int = parameter(6, "periods for which the limits are sized", 1)
     discount_rate: float = parameter(0.1, "for each period; 0.1 is 10%", 0, 100)
     capacity: float = parameter(0.8, "share of the ore that can be milled in `life`", 0.01, 100)
 
@@ -32,10 +32,8 @@ def read_cpitp(path: Path, parameters: CpitpSettings) -> Cpitp:
     periods = parameters.periods or (1 if is_block_model(path) else None)
     mine = read_cpit(path, replace(parameters, periods=periods))
     mine.settings = changed(parameters)
-    try:
+    with files.blamed(path):
         return _with_cones(mine, parameters)
-    except InputError as error:
-        raise file_error(path, None, str(error)) from error
 
 
 def phased(rng: np.random.Generator, parameters: PhasedDepositParameters) -> Cpitp:

@@ -13,8 +13,9 @@ from scipy import sparse
 from tightgap.core.errors import InfeasibleError, InputError
 from tightgap.core.instance import Solution
 from tightgap.core.parameters import fill, parameter
+from tightgap.instances.mine.pit import MOST_PERIODS, require_size
 from tightgap.instances.mine.precedence import Precedence
-from tightgap.instances.mine.schedule import MOST_PERIODS, Cpit
+from tightgap.instances.mine.schedule import Cpit
 from tightgap.instances.numbers import index_lists
 
 
@@ -24,7 +25,7 @@ class PhaseSettings:
         None, "radius of a cone's base, in the coordinates' unit; by default two blocks", 0, 1e15
     )
     cone_slope: float = parameter(45.0, "degrees between a cone's wall and the horizontal", 1, 90)
-    periods: int | None = parameter(None, "cap on the horizon; open by default", 1, MOST_PERIODS)
+    periods: int | None = parameter(None, "cap on the horizon; open by default", 1)
 
 
 class Cpitp(Cpit):
@@ -60,6 +61,7 @@ class Cpitp(Cpit):
         chosen = fill(PhaseSettings, given, "setting")
         stated = Cpit(values, precedences, usage, upper, lower=lower)
         horizon = chosen.periods or _open_horizon(stated)
+        require_size(stated.blocks, stated.resources, horizon)
         added = ((0, 0), (0, max(0, horizon - stated.periods)))
         floors = np.pad(stated.lower, added, mode="edge")[:, :horizon]
         if chosen.periods is None:  # Lower limits without an end could not be met.

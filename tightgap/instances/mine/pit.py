@@ -13,11 +13,15 @@ from tightgap.core.errors import InfeasibleError, InputError
 from tightgap.core.instance import Instance, Solution
 from tightgap.instances.mine.precedence import Precedence
 from tightgap.instances.numbers import LARGEST_TOTAL, finite_array, index_lists, typical_size
+from tightgap.instances.sizes import Limit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-MOST_BLOCKS = 20_000_000
+MOST_PERIODS = 1000
+_BLOCKS = Limit("blocks", 20_000_000, "merge neighbouring blocks into larger ones")
+_PERIODS = Limit("periods", MOST_PERIODS, "use longer periods")
+_RESOURCES = Limit("resources", 100, "leave out those whose limits never bind")
 
 
 class Mine(Instance):
@@ -38,8 +42,9 @@ class Mine(Instance):
         self.settings = dict(settings or {})
         self.values = finite_array(values, "values", 1)
         self.blocks = len(self.values)
-        if not 1 <= self.blocks <= MOST_BLOCKS:
-            raise InputError(f"there must be 1 to {MOST_BLOCKS:,} blocks, not {self.blocks:,}")
+        if not self.blocks:
+            raise InputError("there must be at least one block")
+        require_size(self.blocks)
         if self.values.clip(0).sum() > LARGEST_TOTAL:
             raise InputError(f"the values add up to more than {LARGEST_TOTAL:g}; scale them down")
         self._precedence = Precedence.from_pairs(precedences, self.blocks)
@@ -114,6 +119,12 @@ class Upit(Mine):
             f"{values.clip(0).sum():.12g}, and {(values <= 0).sum()} that cost "
             f"{np.abs(values.clip(None, 0)).sum():.12g}"
         ]
+
+
+def require_size(blocks: int, resources: int = 0, periods: int = 1) -> None:
+    _BLOCKS.require(blocks, 400 * blocks)
+    _RESOURCES.require(resources, (400 + 24 * resources) * blocks)
+    _PERIODS.require(periods, 48 * max(resources, 1) * periods)
 
 
 def precedence_of(instance: Mine) -> Precedence:

@@ -7,12 +7,12 @@ from typing import Any, TypeVar
 import numpy as np
 
 from tightgap.core import files
-from tightgap.core.errors import InputError, file_error
+from tightgap.core.errors import file_error
 from tightgap.core.parameters import changed, parameter
 from tightgap.instances.mine import minelib
 from tightgap.instances.mine.block_model import BlockSettings, is_block_model, table_fields
-from tightgap.instances.mine.pit import Mine, Upit
-from tightgap.instances.mine.schedule import MOST_PERIODS, Cpit
+from tightgap.instances.mine.pit import Mine, Upit, require_size
+from tightgap.instances.mine.schedule import Cpit
 
 Kind = TypeVar("Kind", bound=Mine)
 
@@ -24,9 +24,7 @@ class UpitSettings(BlockSettings):
 
 @dataclass(frozen=True)
 class CpitSettings(BlockSettings):
-    periods: int | None = parameter(
-        None, "the horizon; a MineLib file's last limits repeat", 1, MOST_PERIODS
-    )
+    periods: int | None = parameter(None, "the horizon; a MineLib file's last limits repeat", 1)
     discount_rate: float | None = parameter(None, "for each period; 0.1 is 10%", 0, 100)
     upper: tuple[float | None, ...] = parameter((), "each resource's most in a period, or none")
     lower: tuple[float | None, ...] = parameter((), "each resource's least in a period, or none")
@@ -56,6 +54,8 @@ def read_cpit(path: Path, parameters: CpitSettings) -> Cpit:
         parts = minelib.pit_fields(document) | minelib.schedule_fields(document)
     if parameters.discount_rate is not None:
         parts["discount_rate"] = parameters.discount_rate
+    with files.blamed(path):
+        require_size(len(parts["values"]), len(parts["usage"]), parameters.periods or 1)
     for side, none in (("lower", -np.inf), ("upper", np.inf)):
         resources, periods = parts[side].shape
         limits = parts[side][:, np.arange(parameters.periods or periods).clip(max=periods - 1)]
@@ -77,7 +77,5 @@ def _document(path: Path, settings: BlockSettings) -> minelib.Document:
 
 
 def _build(kind: type[Kind], path: Path, parts: dict[str, Any], settings: BlockSettings) -> Kind:
-    try:
+    with files.blamed(path):
         return kind(**parts, name=files.plain(path).stem, settings=changed(settings))
-    except InputError as error:
-        raise file_error(path, None, str(error)) from error

@@ -9,12 +9,9 @@ from numpy.typing import ArrayLike
 
 from tightgap.core.errors import InfeasibleError, InputError
 from tightgap.core.instance import Solution
-from tightgap.instances.mine.pit import Mine
+from tightgap.instances.mine.pit import Mine, require_size
 from tightgap.instances.mine.precedence import Precedence
 from tightgap.instances.numbers import decimal_scale, exact, finite_array, frozen
-
-MOST_PERIODS = 1000
-MOST_RESOURCES = 100
 
 
 class Cpit(Mine):
@@ -56,10 +53,9 @@ class Cpit(Mine):
                 f"for {self.resources} resources, usage must have shape ({self.resources}, "
                 f"{self.blocks}) and lower {self.upper.shape}"
             )
-        if not 1 <= self.periods <= MOST_PERIODS or self.resources > MOST_RESOURCES:
-            raise InputError(
-                f"there may be 1 to {MOST_PERIODS} periods and {MOST_RESOURCES} resources"
-            )
+        if not self.periods:
+            raise InputError("there must be at least one period")
+        require_size(self.blocks, self.resources, self.periods)
         if (self.lower > self.upper).any():
             resource, period = np.argwhere(self.lower > self.upper)[0]
             raise InputError(

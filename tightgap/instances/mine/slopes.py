@@ -5,10 +5,14 @@ import math
 import numpy as np
 
 from tightgap.core.errors import InputError
+from tightgap.instances.sizes import Limit
 
 MOST_CELLS = 200_000_000
 MOST_OFFSETS = 20_000
-MOST_ARCS = 100_000_000
+_CELLS = Limit(
+    "cells around the blocks", MOST_CELLS, "look for a wrong coordinate, or merge blocks"
+)
+_ARCS = Limit("precedences", 100_000_000, "set fewer benches or a steeper slope")
 
 
 def slope_arcs(cells: np.ndarray, size: np.ndarray, slope: float, benches: int) -> np.ndarray:
@@ -24,14 +28,12 @@ def slope_arcs(cells: np.ndarray, size: np.ndarray, slope: float, benches: int) 
     offsets = _cone(extent, size, slope, benches)
     margin = np.abs(offsets).max(axis=0, initial=0)
     shape = (extent + 1 + 2 * margin).tolist()
-    if math.prod(shape) > MOST_CELLS:
-        spans = " by ".join(map(str, extent + 1))
-        raise InputError(f"the blocks span {spans} cells, too many; is a coordinate wrong?")
+    _CELLS.require(math.prod(shape), 5 * math.prod(shape))
     strides = np.array([shape[1] * shape[2], shape[2], 1])
     places = (cells + margin) @ strides
-    block_at = np.full(math.prod(shape), -1, dtype=np.int32)
-    block_at[places] = np.arange(len(cells))
-    filled = block_at >= 0
+    # Zeros take no memory until they are written, which spares a box that is mostly empty.
+    block_at, filled = (np.zeros(math.prod(shape), dtype=kind) for kind in (np.int32, bool))
+    block_at[places], filled[places] = np.arange(len(cells)), True
 
     arcs, count = [np.empty((0, 2), dtype=np.int32)], 0
     for offset, jump in zip(offsets, offsets @ strides, strict=True):
@@ -41,8 +43,8 @@ def slope_arcs(cells: np.ndarray, size: np.ndarray, slope: float, benches: int) 
                 break
             feet = feet[~filled[feet + step]]
         arcs.append(np.column_stack([block_at[feet], block_at[feet + jump]]))
-        if (count := count + len(feet)) > MOST_ARCS:
-            raise InputError(f"the slope needs over {MOST_ARCS:,} precedences; set fewer benches")
+        count += len(feet)
+        _ARCS.require(count, 35 * count, or_more=True)
     return np.concatenate(arcs)
 
 

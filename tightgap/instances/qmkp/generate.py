@@ -5,18 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from tightgap.core.parameters import parameter
-from tightgap.instances.qmkp.instance import MOST_ITEMS, MOST_KNAPSACKS, Qmkp
+from tightgap.instances.qmkp.instance import Qmkp, require_size
 
 
 @dataclass(frozen=True)
 class HjParameters:
-    items: int = parameter(30, "number of items", 1, MOST_ITEMS)
-    knapsacks: int = parameter(3, "number of knapsacks", 1, MOST_KNAPSACKS)
+    items: int = parameter(30, "number of items", 1)
+    knapsacks: int = parameter(3, "number of knapsacks", 1)
     density: float = parameter(25.0, "percent of the pairs that draw a profit", 0, 100)
 
 
 def hj(rng: np.random.Generator, parameters: HjParameters) -> Qmkp:
     items = parameters.items
+    require_size(items, parameters.knapsacks)
     profits = rng.integers(0, 100, items, endpoint=True)
     drawn = 100 * rng.random((items, items)) < parameters.density
     pairs = np.triu(drawn * rng.integers(0, 100, (items, items), endpoint=True), 1)

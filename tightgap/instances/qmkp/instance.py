@@ -23,14 +23,15 @@ from tightgap.instances.numbers import (
     index_lists,
     typical_size,
 )
+from tightgap.instances.sizes import Limit
 from tightgap.instances.tables import write_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 FORMAT = 1
-MOST_ITEMS = 5000
-MOST_KNAPSACKS = 1000
+_ITEMS = Limit("items", 5000, "split the items and the knapsacks into groups, and solve each")
+_KNAPSACKS = Limit("knapsacks", 1000, _ITEMS.instead)
 _WEIGHT_DECIMALS = 9
 _PROFIT_DECIMALS = 4
 
@@ -61,10 +62,9 @@ class Qmkp(Instance):
         self.weights = finite_array(weights, "weights", 1, low=0)
         self.capacities = finite_array(capacities, "capacities", 1, low=0)
         self.items, self.knapsacks = len(self.profits), len(self.capacities)
-        if not 1 <= self.items <= MOST_ITEMS:
-            raise InputError(f"there must be 1 to {MOST_ITEMS} items, not {self.items}")
-        if not 1 <= self.knapsacks <= MOST_KNAPSACKS:
-            raise InputError(f"there must be 1 to {MOST_KNAPSACKS} knapsacks, not {self.knapsacks}")
+        if not self.items or not self.knapsacks:
+            raise InputError("there must be at least one item and one knapsack")
+        require_size(self.items, self.knapsacks)
         if len(self.weights) != self.items:
             raise InputError(f"there are {self.items} profits but {len(self.weights)} weights")
         self.pair_profits = _symmetric(finite_array(pair_profits, "pair_profits", 2), self.items)
@@ -170,6 +170,11 @@ class Qmkp(Instance):
 
     def _total_profit(self) -> float:
         return np.abs(self.profits).sum() + np.abs(self.pair_profits).sum() / 2
+
+
+def require_size(items: int, knapsacks: int = 1) -> None:
+    _ITEMS.require(items, 40 * items**2)
+    _KNAPSACKS.require(knapsacks, 8 * items * knapsacks)
 
 
 def whole_weights(instance: Qmkp) -> tuple[np.ndarray, np.ndarray]:

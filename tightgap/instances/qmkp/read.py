@@ -1,14 +1,16 @@
 """Reading QMKP files. The layouts, listed in docs/qmkp.md, are told apart by their content."""
 
 import io
+import math
 import zipfile
 import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import IO, Any, NamedTuple
 
 import numpy as np
+from numpy.lib import format as npy
 
 from tightgap.core import files
 from tightgap.core.errors import InputError, file_error
@@ -16,14 +18,14 @@ from tightgap.core.parameters import changed, parameter
 from tightgap.instances.lines import NUMBER, Lines
 from tightgap.instances.numbers import finite_array
 from tightgap.instances.qmkp.generate import standard_capacities
-from tightgap.instances.qmkp.instance import FORMAT, MOST_ITEMS, MOST_KNAPSACKS, Qmkp
+from tightgap.instances.qmkp.instance import FORMAT, Qmkp, require_size
 from tightgap.instances.tables import TableSettings
 
 
 @dataclass(frozen=True)
 class Settings(TableSettings):
     knapsacks: int | None = parameter(
-        None, "turn a one-knapsack file into this many, holding 80% in all", 1, MOST_KNAPSACKS
+        None, "turn a one-knapsack file into this many, holding 80% in all", 1
     )
     capacities: tuple[float, ...] | None = parameter(None, "replace the capacities: 50,80,80", 0)
 
@@ -43,11 +45,9 @@ def read(path: Path, parameters: Settings) -> Qmkp:
         arrays = _from_fields(path, files.parse_json(path, text))
     else:
         arrays = _from_lines(Lines(path, text, parameters.mark, names=1))
-    try:
+    with files.blamed(path):
         arrays = arrays._replace(capacities=_capacities(arrays, parameters))
         return Qmkp(*arrays, name=files.plain(path).stem, settings=changed(parameters))
-    except InputError as error:
-        raise file_error(path, None, str(error)) from error
 
 
 def _capacities(arrays: _Arrays, settings: Settings) -> np.ndarray:
@@ -55,7 +55,9 @@ def _capacities(arrays: _Arrays, settings: Settings) -> np.ndarray:
     if settings.knapsacks is None:
         return capacities
     if len(capacities) == 1 and not settings.capacities:
-        return standard_capacities(finite_array(arrays.weights, "weights", 1), settings.knapsacks)
+        weights = finite_array(arrays.weights, "weights", 1)
+        require_size(len(weights), settings.knapsacks)
+        return standard_capacities(weights, settings.knapsacks)
     if len(capacities) != settings.knapsacks:
         raise InputError(
             f"{len(capacities)} capacities are given, which contradicts "
@@ -67,13 +69,30 @@ def _capacities(arrays: _Arrays, settings: Settings) -> np.ndarray:
 def _unzip(path: Path, data: bytes) -> dict[str, Any]:
     try:
         with np.load(io.BytesIO(data), allow_pickle=False) as archive:
-            wanted = ("profits", "weights", "capacities")
-            return {name: archive[name] for name in wanted if name in archive}
+            wanted = [name for name in ("profits", "weights", "capacities") if name in archive]
+            for name in wanted:
+                with archive.zip.open(f"{name}.npy") as member:
+                    _require_modest(member, name)
+            return {name: archive[name] for name in wanted}
+    except InputError as error:
+        raise file_error(path, "archive", str(error)) from error
     except (
-        *(OSError, ValueError, EOFError, MemoryError, RuntimeError),
+        *(OSError, ValueError, EOFError, KeyError, MemoryError, RuntimeError),
         *(zipfile.BadZipFile, zlib.error),
     ) as error:
         raise file_error(path, "archive", f"not a readable npz file: {error}") from error
+
+
+def _require_modest(member: IO[bytes], name: str) -> None:
+    """Judge an array by its header, since NumPy allocates whatever that claims."""
+    is_old = npy.read_magic(member) == (1, 0)
+    shape, _, kind = (npy.read_array_header_1_0 if is_old else npy.read_array_header_2_0)(member)
+    if len(shape) > 2 or kind.itemsize > 16:
+        raise InputError(f"{name} must be a list or a matrix of numbers")
+    if name == "capacities":
+        require_size(1, math.prod(shape))
+    else:
+        require_size(max(shape, default=1))
 
 
 def _from_fields(path: Path, fields: Mapping[str, Any]) -> _Arrays:
@@ -88,12 +107,10 @@ def _from_fields(path: Path, fields: Mapping[str, Any]) -> _Arrays:
             raise file_error(path, f"field {name!r}", "missing, so this is no QMKP instance")
     if ours:
         return _Arrays(*(fields[name] for name in _Arrays._fields))
-    try:
+    with files.blamed(path, "field 'profits'"):
         matrix = finite_array(fields["profits"], "profits", 2)
         if matrix.shape[0] != matrix.shape[1]:
             raise InputError("profits must be a square matrix")
-    except InputError as error:
-        raise file_error(path, "field 'profits'", str(error)) from error
     linear = matrix.diagonal()
     return _Arrays(linear, matrix - np.diag(linear), fields["weights"], fields["capacities"])
 
@@ -104,12 +121,16 @@ def _from_lines(lines: Lines) -> _Arrays:
     if len(lines.words()) > 1:
         lines.take("the number of items")
         raise lines.error("expected only the number of items here, so this is no QMKP file")
-    items = lines.count("the number of items", MOST_ITEMS)
+    items = lines.count("the number of items")
+    with lines.blamed():
+        require_size(items)
     # Only qmkpy has a lone number, its knapsacks, before the profits. One item needs a second look.
     if len(lines.words()) == 1 and (
         items > 1 or not _is_zero(lines.words(1)) or _has_no_flag(lines)
     ):
-        knapsacks = lines.count("the number of knapsacks", MOST_KNAPSACKS)
+        knapsacks = lines.count("the number of knapsacks")
+        with lines.blamed():
+            require_size(items, knapsacks)
         profits, pairs = _profits(lines, items)
         weights = lines.wrapped(items, "the weights", low=0)
         capacities = lines.wrapped(knapsacks, "the capacities", low=0)
@@ -126,9 +147,10 @@ def _from_lines(lines: Lines) -> _Arrays:
 
 def _profits(lines: Lines, items: int) -> tuple[np.ndarray, np.ndarray]:
     profits = lines.wrapped(items, "the linear profits")
+    rows = [lines.wrapped(items - 1 - i, f"item {i}'s pair profits") for i in range(items - 1)]
     pairs = np.zeros((items, items))
-    for item in range(items - 1):
-        pairs[item, item + 1 :] = lines.wrapped(items - 1 - item, f"item {item}'s pair profits")
+    for item, row in enumerate(rows):
+        pairs[item, item + 1 :] = row
     return profits, pairs
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from tightgap.core.parameters import parameter
 from tightgap.instances.tsppdh.distances import distances_between
-from tightgap.instances.tsppdh.instance import MOST_CUSTOMERS, Tsppdh
+from tightgap.instances.tsppdh.instance import Tsppdh, require_size
 
 _GLV_CUSTOMERS = 200
 _MODULUS = 10**9
@@ -21,7 +21,7 @@ class GlvParameters:
 
 @dataclass(frozen=True)
 class UniformParameters:
-    customers: int = parameter(20, "number of customers", 1, MOST_CUSTOMERS)
+    customers: int = parameter(20, "number of customers", 1)
     side: int = parameter(100, "the largest coordinate", 1, 10**6)
     handling: float | None = parameter(None, "cost of moving a unit; by default 20 / customers", 0)
 
@@ -38,6 +38,7 @@ def glv(_: np.random.Generator, parameters: GlvParameters) -> Tsppdh:
 def uniform(rng: np.random.Generator, parameters: UniformParameters) -> Tsppdh:
     """The same recipe, with points and demands drawn from the seed."""
     count = parameters.customers
+    require_size(count)
     points = rng.integers(0, parameters.side, (count + 1, 2), endpoint=True)
     demands = rng.integers(1, 100, count, endpoint=True)
     return _from_demands(points, demands, parameters.handling, f"uniform_{count}")

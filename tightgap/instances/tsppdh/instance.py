@@ -19,11 +19,12 @@ from tightgap.instances.numbers import (
     frozen,
     typical_size,
 )
+from tightgap.instances.sizes import Limit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-MOST_CUSTOMERS = 10_000
+_CUSTOMERS = Limit("customers", 10_000, "split them into districts, and plan a tour for each")
 _DECIMALS = 6
 
 
@@ -70,8 +71,9 @@ class Tsppdh(Instance):
         self.deliveries = finite_array(deliveries, "deliveries", 1, low=0)
         self.pickups = finite_array(pickups, "pickups", 1, low=0)
         nodes, self.customers = len(self.deliveries), len(self.deliveries) - 1
-        if not 1 <= self.customers <= MOST_CUSTOMERS:
-            raise InputError(f"there must be 1 to {MOST_CUSTOMERS:,} customers, and the depot")
+        if self.customers < 1:
+            raise InputError("there must be the depot and at least one customer")
+        require_size(self.customers)
         distances = finite_array(distances, "distances", 2, low=0)
         if distances.shape != (nodes, nodes) or len(self.pickups) != nodes:
             raise InputError(f"{nodes} nodes need {nodes} pickups and {nodes} by {nodes} distances")
@@ -164,6 +166,10 @@ class Tsppdh(Instance):
         rules = [self.capacity, self.delivery_handling, self.pickup_handling, self.policy]
         for part in (self.distances, self.deliveries, self.pickups, rules):
             yield np.asarray(part, dtype="<f8").tobytes()
+
+
+def require_size(customers: int) -> None:
+    _CUSTOMERS.require(customers, 40 * (customers + 1) ** 2)
 
 
 def simulate(instance: Tsppdh, solution: Solution) -> list[Stop]:

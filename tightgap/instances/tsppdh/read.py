@@ -7,12 +7,12 @@ from typing import Any, Literal
 import numpy as np
 
 from tightgap.core import files
-from tightgap.core.errors import InputError, file_error
+from tightgap.core.errors import file_error
 from tightgap.core.parameters import changed, parameter
 from tightgap.instances.tables import TableSettings, is_table, read_table
 from tightgap.instances.tsppdh import vrplib
 from tightgap.instances.tsppdh.distances import distances_between
-from tightgap.instances.tsppdh.instance import MOST_CUSTOMERS, Tsppdh
+from tightgap.instances.tsppdh.instance import Tsppdh, require_size
 
 _COLUMNS = {
     "x": ("x coord", "x coordinate", "easting"),
@@ -47,17 +47,16 @@ def read(path: Path, parameters: Settings) -> Tsppdh:
     for name in ("capacity", "delivery_handling", "pickup_handling", "policy"):
         if (value := getattr(parameters, name)) is not None:
             fields[name] = value
-    try:
+    with files.blamed(path):
         return Tsppdh(**fields, name=files.plain(path).stem, settings=changed(parameters))
-    except InputError as error:
-        raise file_error(path, None, str(error)) from error
 
 
 def _from_table(path: Path, settings: Settings) -> dict[str, Any]:
     table = read_table(path, _COLUMNS, settings)
-    if not 2 <= len(table) <= MOST_CUSTOMERS + 1:
-        cause = f"expected the depot and 1 to {MOST_CUSTOMERS:,} customers, not {len(table) - 1:,}"
-        raise table.error(len(table) - 1, cause)
+    if len(table) < 2:
+        raise table.error(0, "expected the depot and at least one customer")
+    with files.blamed(path):
+        require_size(len(table) - 1)
     x, y, deliveries, pickups = table.numbers(*_COLUMNS)
     for column, loads in (("delivery", deliveries), ("pickup", pickups)):
         table.require(column, loads >= 0, "negative")

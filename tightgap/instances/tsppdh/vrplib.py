@@ -1,5 +1,6 @@
 """Parsing VRPLIB files. The vrplib library names no line in its errors, and does not round."""
 
+import math
 import re
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,7 @@ from tightgap.instances.lines import NUMBER, Lines, is_title
 from tightgap.instances.numbers import LARGEST_TOTAL
 from tightgap.instances.tables import TITLE_ROWS
 from tightgap.instances.tsppdh.distances import METRICS, distances_between
-from tightgap.instances.tsppdh.instance import MOST_CUSTOMERS
+from tightgap.instances.tsppdh.instance import require_size
 
 LOAD_DECIMALS = 6
 
@@ -33,7 +34,7 @@ _CHOICES = {
     "EDGE_WEIGHT_FORMAT": ("FULL_MATRIX", *_TRIANGLES, "FUNCTION"),
 }
 _AMOUNTS = ("CAPACITY", "HANDLING_COST", "DELIVERY_HANDLING_COST", "PICKUP_HANDLING_COST")
-_COUNTS = {"DIMENSION": (2, MOST_CUSTOMERS + 1), "POLICY": (1, 3), "VEHICLES": (1, 1)}
+_COUNTS = {"DIMENSION": (2, math.inf), "POLICY": (1, 3), "VEHICLES": (1, 1)}
 _REMARKS = ("NAME", "COMMENT", "TYPE", "NODE_COORD_TYPE", "DISPLAY_DATA_TYPE")
 _POINTS = ("NODE_COORD_SECTION", "DISPLAY_DATA_SECTION")
 _LOADS = ("LINEHAUL_SECTION", "BACKHAUL_SECTION")
@@ -48,6 +49,7 @@ def parse(path: Path, mark: str | None) -> dict[str, Any]:
     lines = Lines(path, files.read_text(path), mark, keys=(*_AMOUNTS, *_COUNTS))
     found = _entries(lines)
     metric = _needed(lines, found, "EDGE_WEIGHT_TYPE")
+    deliveries, pickups = (_needed(lines, found, key)[:, 0] for key in _LOADS)
     if metric == "EXPLICIT":
         distances = _needed(lines, found, "EDGE_WEIGHT_SECTION")
     else:
@@ -55,8 +57,8 @@ def parse(path: Path, mark: str | None) -> dict[str, Any]:
     handling = found.get("HANDLING_COST", 1.0)
     return {
         "distances": distances,
-        "deliveries": _needed(lines, found, "LINEHAUL_SECTION")[:, 0],
-        "pickups": _needed(lines, found, "BACKHAUL_SECTION")[:, 0],
+        "deliveries": deliveries,
+        "pickups": pickups,
         "capacity": found.get("CAPACITY"),
         "delivery_handling": found.get("DELIVERY_HANDLING_COST", handling),
         "pickup_handling": found.get("PICKUP_HANDLING_COST", handling),
@@ -88,6 +90,9 @@ def _entries(lines: Lines) -> dict[str, Any]:
             found[key] = _section(lines, found, key)
         elif key not in _REMARKS:
             found[key] = _value(lines, key, text)
+            if key == "DIMENSION":
+                with lines.blamed():
+                    require_size(found[key] - 1)
     return found
 
 
@@ -158,9 +163,10 @@ def _matrix(lines: Lines, nodes: int, layout: str) -> np.ndarray:
         raise lines.error(f"{what} needs an EDGE_WEIGHT_FORMAT other than FUNCTION")
     if layout in _TRIANGLES:
         triangle, offset = _TRIANGLES[layout]
+        listed = lines.wrapped(nodes * (nodes + 1) // 2 - abs(offset) * nodes, what, low=0)
         rows, columns = triangle(nodes, offset)
         matrix = np.zeros((nodes, nodes))
-        matrix[rows, columns] = matrix[columns, rows] = lines.wrapped(len(rows), what, low=0)
+        matrix[rows, columns] = matrix[columns, rows] = listed
         return matrix
     if any(len(lines.words(ahead)) != nodes for ahead in range(nodes)):
         return lines.wrapped(nodes * nodes, what, low=0).reshape(nodes, nodes)

@@ -41,7 +41,7 @@ def read(path: Path) -> Model:
     if status == highspy.HighsStatus.kError or ignored:
         cause = " ".join((ignored or ["it is not valid"])[0].replace(str(copy), path.name).split())
         raise file_error(path, None, f"HiGHS cannot read this model: {cause}")
-    try:
+    with files.blamed(path):
         model = highs.getModel()
         lp, name = model.lp_, path.name[: len(plain.stem)]
         if len(lp.row_names_) != lp.num_row_:
@@ -51,8 +51,6 @@ def read(path: Path) -> Model:
         else:
             _require_meant(text, lp.col_names_)
         return Model(_matrix(lp, model.hessian_).snapped(), lp.col_names_, lp.row_names_, name)
-    except InputError as error:
-        raise file_error(path, None, str(error)) from error
 
 
 def _require_whole(path: Path, text: str, suffix: str) -> None:

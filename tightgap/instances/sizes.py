@@ -1,0 +1,63 @@
+"""Refusing an instance that is too large, before memory is spent on it."""
+
+import contextlib
+import math
+import os
+from decimal import Decimal
+from pathlib import Path
+from typing import NamedTuple
+
+from tightgap.core.errors import InputError
+
+_LIBRARIES = 500_000_000  # The address space that Python and our imports take.
+_ALWAYS_FITS = 100_000_000
+_UNITS = ("MB", "GB", "TB", "PB", "EB")
+
+
+class Limit(NamedTuple):
+    """The most of something that an instance may have, and what to do with more."""
+
+    noun: str
+    most: int
+    instead: str
+
+    def require(self, count: int, memory: int, *, or_more: bool = False) -> None:
+        """Refuse `count` past the limit, or if its estimated bytes cannot be had.
+
+        `or_more` says that the counting stopped early.
+        """
+        if count > self.most:
+            obstacle = f"the limit is {self.most:,}"
+        elif memory > _ALWAYS_FITS and memory > (room := _memory_allowed()):
+            obstacle = f"that is within the limit of {self.most:,}, but there is {_bytes(room)}"
+        else:
+            return
+        asked = f"{count:,}" if count < 10**18 else f"{Decimal(count):.1e}"
+        need = "or more would need over" if or_more else "would need about"
+        raise InputError(
+            f"{asked} {self.noun} {need} {_bytes(memory)} of memory; {obstacle}; {self.instead}"
+        )
+
+
+def _memory_allowed() -> float:
+    """The least of the machine's memory, the container's and this process's cap."""
+    caps = [math.inf]
+    with contextlib.suppress(AttributeError, ValueError, OSError):
+        caps.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    with contextlib.suppress(ValueError, OSError):
+        caps.append(int(Path("/sys/fs/cgroup/memory.max").read_text(encoding="ascii")))
+    with contextlib.suppress(ImportError):
+        import resource
+
+        if (cap := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
+            caps.append(max(cap - _LIBRARIES, 0))
+    return min(caps)
+
+
+def _bytes(count: float) -> str:
+    amount = max(Decimal(count) / 10**6, Decimal(1))
+    for unit in _UNITS:
+        if amount < 1000:
+            return f"{amount:.{int(amount < 10)}f} {unit}"
+        amount /= 1000
+    return f"{Decimal(count):.1e} bytes"
