@@ -3,7 +3,7 @@ import pytest
 
 import tightgap as tg
 from tightgap.core.run import Options, Run
-from tightgap.heuristics.mine.toposort import Schedules
+from tightgap.heuristics.mine.schedules import Schedules
 from tightgap.relaxations.mine.lagrangian import Guide
 
 

@@ -8,7 +8,7 @@ from tightgap.core.run import Options, Run
 from tightgap.heuristics.mine import anneal
 from tightgap.heuristics.mine.layout import layout_of, loads_of
 from tightgap.heuristics.mine.neighbourhoods import polish
-from tightgap.heuristics.mine.toposort import Schedules
+from tightgap.heuristics.mine.schedules import Schedules
 from tightgap.instances.mine.pit import precedence_of
 from tightgap.relaxations.mine.lagrangian import prove_bound
 

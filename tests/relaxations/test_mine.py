@@ -27,7 +27,7 @@ def by_minimum_cut(weights, arcs):
 def test_warm_starts_agree_with_a_minimum_cut_and_bound_at_every_step(
     monkeypatch, seed, size, layers
 ):
-    monkeypatch.setattr(closure, "_SLICE", 3)
+    monkeypatch.setattr(closure, "_WORK_IN_SLICE", 3)
     mine, rng = upit.draw(seed, size), np.random.default_rng(seed)
     arcs = [
         (t * size + b, t * size + p) for t in range(layers) for b, p in mine.precedences.tolist()

@@ -30,7 +30,7 @@ def all_values(problem):
 def no_heuristic(monkeypatch):
     """The tree must find the optimum itself, one node at a time."""
     monkeypatch.setattr(solver, "heuristic_packing", lambda p, _: np.zeros(len(p.profits), bool))
-    monkeypatch.setattr(solver, "_SLICE", 1)
+    monkeypatch.setattr(solver, "_WORK_IN_SLICE", 1)
 
 
 @settings(max_examples=200)

@@ -4,12 +4,12 @@ from tightgap.bounds.mgs import exhaustion
 from tightgap.bounds.mgs.lower import counting, counting_bound
 from tightgap.core.budget import Budget
 from tightgap.core.run import Run
-from tightgap.heuristics.mgs.genetic import Parameters, evolve
+from tightgap.heuristics.mgs.genetic import GaParameters, evolve
 from tightgap.heuristics.mgs.hidden import recover
 from tightgap.heuristics.mgs.sums import completed, plain_set
 from tightgap.instances.mgs.instance import Mgs, distinct_numbers
 
-_BLX = Parameters(crossover="blx")
+_BLX = GaParameters(crossover="blx")
 _QUICK_SIZE = 4  # Sets this small are decided in a blink.
 _MOST_FOR_GA = 200  # With more numbers it loses to the powers of two.
 

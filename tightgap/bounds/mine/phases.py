@@ -27,11 +27,11 @@ _MOST_PERIODS = 60  # Further ones slow the bound more than they lower it.
 
 
 def auto(instance: Cpitp, run: Run, parameters: ConeParameters) -> None:
-    search = ConeSearch(instance, run, parameters)
+    cones = ConeSearch(instance, run, parameters)
     relaxed = without_cones(instance, _periods_to_keep(instance))
     times = _prove(relaxed, run, run.budget.share(_BOUND_SHARE))
-    search.seed(run.budget, times, never=relaxed.periods)
-    search.improve(run.budget)
+    cones.seed(run.budget, times, never=relaxed.periods)
+    cones.search(run.budget)
 
 
 def without_cones(instance: Cpitp, periods: int) -> Cpit:

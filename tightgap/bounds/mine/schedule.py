@@ -6,8 +6,8 @@ from tightgap.bounds.whole_mip import try_mip
 from tightgap.core.method import Formulation
 from tightgap.core.parameters import parameter
 from tightgap.core.run import Run
+from tightgap.heuristics.mine.schedules import Schedules
 from tightgap.heuristics.mine.search import SearchParameters, improve
-from tightgap.heuristics.mine.toposort import Schedules
 from tightgap.instances.mine.schedule import Cpit
 from tightgap.relaxations.mine.lagrangian import prove_bound
 

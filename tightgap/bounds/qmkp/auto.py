@@ -18,12 +18,12 @@ from tightgap.relaxations.qmkp.qkp import QkpAnswer, solve_qkp
 def auto(instance: Qmkp, run: Run) -> None:
     evolution = Evolution(instance, run, SearchParameters())
     prove_planes(instance, run, run.budget.share(0.1))
-    evolution.evolve(run.budget.share(0.2), iterations=2)
+    evolution.search(run.budget.share(0.2), iterations=2)
     if instance.knapsacks == 1:
         _solve_single(instance, run, run.budget.share(0.8))
     else:
         _branch_and_price(instance, run, evolution)
-    evolution.evolve(run.budget)
+    evolution.search(run.budget)
 
 
 def _branch_and_price(instance: Qmkp, run: Run, evolution: Evolution) -> None:
@@ -31,7 +31,7 @@ def _branch_and_price(instance: Qmkp, run: Run, evolution: Evolution) -> None:
 
     def search_for(seconds: float) -> None:
         if budget.iterations is None:
-            evolution.evolve(budget.within(seconds / 3))
+            evolution.search(budget.within(seconds / 3))
 
     columns = Columns(instance, run.rng)
     for member in evolution.members:

@@ -44,7 +44,7 @@ def ga(instance: Dfcp, run: Run, parameters: GaParameters) -> None:
             offered = population.fitness[best]
             run.offer(moves.solution_of(receipts, moves.member(population, best)))
 
-    batch = max(1, moves.WORK // (coupons + borders))
+    batch = max(1, moves.WORK_IN_SLICE // (coupons + borders))
     for first in range(0, size, batch):
         moves.deal(run.rng, receipts, population, np.arange(first, min(first + batch, size)))
         offer_best()
@@ -55,7 +55,7 @@ def ga(instance: Dfcp, run: Run, parameters: GaParameters) -> None:
     )
     work = coupons + size + rules.tournament + rules.swaps + rules.shifts * borders
     steps = run.budget.steps(parameters.generations)
-    while generations := list(itertools.islice(steps, max(1, moves.WORK // work))):
+    while generations := list(itertools.islice(steps, max(1, moves.WORK_IN_SLICE // work))):
         moves.breed(run.rng, receipts, population, rules, np.array(generations))
         run.count("iterations", len(generations))
         offer_best()

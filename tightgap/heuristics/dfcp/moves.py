@@ -9,7 +9,7 @@ from tightgap.core.instance import Solution
 from tightgap.core.jit import inner, kernel
 from tightgap.instances.dfcp.instance import Receipts
 
-WORK = 2_000_000  # Receipts that one call of a kernel may touch.
+WORK_IN_SLICE = 2_000_000  # Receipts that one call of a kernel may touch.
 
 
 class Plan(NamedTuple):
@@ -235,7 +235,7 @@ def swap_groups(plan: Plan, first: int, second: int, given: int, taken: int) -> 
 def climb(rng: Generator, receipts: Receipts, plan: Plan, patience: int, failures: int) -> int:
     """Go on with lines 14 to 17, and return the number of swaps in a row that have failed."""
     starts, work = plan.starts, 0
-    while failures < patience and work < WORK:
+    while failures < patience and work < WORK_IN_SLICE:
         one, other = two_envelopes(rng, plan)
         first, second = min(one, other), max(one, other)
         here, there = starts[first], starts[second]

@@ -112,12 +112,12 @@ class Assignment:
             chosen = [column for column in outcome.values.get("x", {}) if column < len(rows)]
             offered = kept.copy()
             offered[rows[chosen], clients[chosen]] = True
-            if self._hand_in(offered):
+            if self._offer(offered):
                 break
             model = excluding(model, chosen, len(rows))
         return outcome
 
-    def _hand_in(self, offered: np.ndarray) -> bool:
+    def _offer(self, offered: np.ndarray) -> bool:
         offers: list[list[int]] = [[] for _ in range(self._dual.products)]
         for product, flags in zip(self._products, offered, strict=True):
             offers[product] = np.flatnonzero(flags).tolist()

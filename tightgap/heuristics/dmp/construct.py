@@ -11,13 +11,13 @@ from tightgap.core.parameters import parameter
 from tightgap.core.run import Run
 from tightgap.heuristics.dmp.assemble import Recipe, fill, open_products
 from tightgap.heuristics.dmp.plans import (
-    SLICE,
+    WORK_IN_SLICE,
     Data,
     Plan,
     begin,
     data_of,
     new_plan,
-    report,
+    offer_plan,
     solution_of,
 )
 from tightgap.instances.dmp.instance import Dmp
@@ -35,13 +35,13 @@ class RandomParameters(Randomness):
 
 
 def greedy(instance: Dmp, run: Run) -> None:
-    report(run, build_greedy(begin(instance, run), run.budget))
+    offer_plan(run, build_greedy(begin(instance, run), run.budget))
 
 
 def greedy_random(instance: Dmp, run: Run, parameters: RandomParameters) -> None:
     data = begin(instance, run)
     recipe = random_recipe(data, run.rng, parameters, parameters.variant == "budget")
-    report(run, build(data, recipe, run.budget, run.rng))
+    offer_plan(run, build(data, recipe, run.budget, run.rng))
 
 
 def greedy_plan(instance: Dmp, budget: Budget) -> Solution:
@@ -66,7 +66,7 @@ def random_recipe(
 
 def build(data: Data, recipe: Recipe, budget: Budget, rng: np.random.Generator) -> Plan:
     """Algorithm 1: open products by return, then by cost, then add the profitable offers."""
-    plan, most = new_plan(data), max(1, SLICE // data.costs.size)
+    plan, most = new_plan(data), max(1, WORK_IN_SLICE // data.costs.size)
     for by_cost in (False, True):
         while not budget.over and open_products(data, plan, recipe, by_cost, most, rng):
             pass

@@ -11,7 +11,15 @@ from tightgap.core.run import Run
 from tightgap.heuristics.budgets import slices
 from tightgap.heuristics.dmp.assemble import Breeding, Population, breed
 from tightgap.heuristics.dmp.construct import build, build_greedy, random_recipe
-from tightgap.heuristics.dmp.plans import PROFIT, SLICE, Data, Plan, begin, plan_of, report
+from tightgap.heuristics.dmp.plans import (
+    PROFIT,
+    WORK_IN_SLICE,
+    Data,
+    Plan,
+    begin,
+    offer_plan,
+    plan_of,
+)
 from tightgap.heuristics.dmp.repair import build_by_repair
 from tightgap.heuristics.dmp.tabu import TabuParameters, TabuSearch
 from tightgap.instances.dmp.instance import Dmp
@@ -62,7 +70,7 @@ class GeneticMemory:
         for _ in range(parameters.generations):
             self._evolve(budget)
         profits = self.population.profits
-        report(self.run, self._plan(int(profits.argmax())))
+        offer_plan(self.run, self._plan(int(profits.argmax())))
         for place in np.argsort(-profits, kind="stable").tolist():
             if budget.over or profits[place] < (1 - self.tolerance) * current.totals[PROFIT]:
                 break
@@ -106,7 +114,7 @@ class GeneticMemory:
         )
         self.population = new = Population(old.genes.copy(), old.profits.copy())
         places = np.delete(np.arange(size), old.profits.argmax())
-        for part in slices(len(places), SLICE // self.data.costs.size, budget):
+        for part in slices(len(places), WORK_IN_SLICE // self.data.costs.size, budget):
             breed(self.data, old, new, breeding, places[part], rng)
         if not budget.over:
             self.run.count("generations")
@@ -114,7 +122,7 @@ class GeneticMemory:
     def _frequent_offers(self, budget: Budget) -> np.ndarray:
         parameters, genes = self.parameters, self.population.genes
         uses = np.zeros(self.data.costs.shape, dtype=np.int16)
-        for part in slices(len(genes), SLICE // uses.size, budget):
+        for part in slices(len(genes), WORK_IN_SLICE // uses.size, budget):
             uses += self._unpack(genes[part]).sum(axis=0, dtype=np.int16)
         if budget.over:
             return np.empty((0, 2), dtype=np.int64)

@@ -17,7 +17,7 @@ from tightgap.instances.dmp.instance import Dmp, empty_plan, plan, whole_amounts
 PROFIT, SPENT = range(2)
 
 EXACT = 2.0**53  # Whole numbers below this are exact in floating point.
-SLICE = 2_000_000  # Pairs of a client and a product that one call of a kernel should visit.
+WORK_IN_SLICE = 2_000_000  # Pairs of a client and a product that one call of a kernel should visit.
 
 
 class Data(NamedTuple):
@@ -104,7 +104,7 @@ def begin(instance: Dmp, run: Run) -> Data:
     return data_of(instance, run.budget)
 
 
-def report(run: Run, found: Plan) -> None:
+def offer_plan(run: Run, found: Plan) -> None:
     scale = round(1 / (run.instance.unit or 1))
     if run.improves(found.totals[PROFIT] / scale):
         run.offer(solution_of(found))

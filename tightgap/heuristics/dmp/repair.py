@@ -15,8 +15,8 @@ from tightgap.heuristics.dmp.plans import (
     begin,
     copy_of,
     new_plan,
+    offer_plan,
     plan_of,
-    report,
 )
 from tightgap.instances.dmp.instance import Dmp
 
@@ -30,7 +30,7 @@ class Reserves(NamedTuple):
 
 
 def repair(instance: Dmp, run: Run) -> None:
-    report(run, build_by_repair(begin(instance, run), run.budget))
+    offer_plan(run, build_by_repair(begin(instance, run), run.budget))
 
 
 def build_by_repair(data: Data, budget: Budget) -> Plan:

@@ -13,7 +13,7 @@ from tightgap.heuristics.budgets import capped, slices
 from tightgap.heuristics.dmp import moves
 from tightgap.heuristics.dmp.assemble import fill
 from tightgap.heuristics.dmp.construct import Randomness, build, build_greedy, random_recipe
-from tightgap.heuristics.dmp.plans import PROFIT, SLICE, Data, Plan, begin, report
+from tightgap.heuristics.dmp.plans import PROFIT, WORK_IN_SLICE, Data, Plan, begin, offer_plan
 from tightgap.heuristics.dmp.repair import build_by_repair
 from tightgap.instances.dmp.instance import Dmp
 
@@ -45,7 +45,7 @@ class TabuSearch:
     def search(self, restart: Restart | None = None) -> None:
         run, parameters = self.run, self.parameters
         for start, plan in zip(range(parameters.starts), self._first_plans(), strict=False):
-            report(run, plan)
+            offer_plan(run, plan)
             if run.budget.over:
                 return
             share = run.budget.share(1 / (parameters.starts - start))
@@ -69,7 +69,7 @@ class TabuSearch:
             if plan.totals[PROFIT] > best:
                 best, stalled = plan.totals[PROFIT], 0
                 memory.state[moves.RECORD] = best
-                report(self.run, plan)
+                offer_plan(self.run, plan)
                 continue
             stalled += 1
             memory.state[moves.CLOCK] += 1
@@ -90,7 +90,7 @@ class TabuSearch:
             if budget.over:
                 return
             moves.exchange(data, plan, memory, source, target, reach)
-        for part in slices(len(self.by_variance), SLICE // (1 + len(active) ** 2), budget):
+        for part in slices(len(self.by_variance), WORK_IN_SLICE // (1 + len(active) ** 2), budget):
             moves.shift_clients(data, plan, memory, self.by_variance[part])
         if budget.over:
             return

@@ -8,14 +8,16 @@ import numpy as np
 from tightgap.core.budget import Budget
 from tightgap.core.parameters import parameter
 from tightgap.core.run import Run
-from tightgap.heuristics.mgs import filling, randomised
+from tightgap.heuristics.mgs import filling
+from tightgap.heuristics.mgs.randomised import RgParameters
+from tightgap.heuristics.mgs.record import recording
 from tightgap.instances.mgs.instance import Mgs, distinct_numbers
 
 _CENTRES = {"mp": filling.MEAN, "blx": filling.MEAN, "pbx": filling.PARENT, "scx": filling.INHERIT}
 
 
 @dataclass(frozen=True)
-class Parameters(randomised.Parameters):
+class GaParameters(RgParameters):
     population: int = parameter(50, "chromosomes", 2, 10_000)
     crossover: Literal["mp", "blx", "pbx", "scx"] = parameter("mp", "how parents are crossed")
     parents: int = parameter(4, "parents of mp; the other crossovers have two", 2, 100)
@@ -44,18 +46,17 @@ class Population:
         return self.sizes[self.sizes.argmin()] == self.sizes[self.worst]
 
 
-def ga(instance: Mgs, run: Run, parameters: Parameters) -> None:
+def ga(instance: Mgs, run: Run, parameters: GaParameters) -> None:
     evolve(instance, run, run.budget, parameters)
 
 
-def evolve(instance: Mgs, run: Run, budget: Budget, parameters: Parameters | None = None) -> None:
+def evolve(instance: Mgs, run: Run, budget: Budget, parameters: GaParameters) -> None:
     """Run the algorithm within `budget`, of which an iteration is one child."""
     if budget.over and run.solution is not None:
         return
-    parameters = parameters or Parameters()
     crossover, population = _crossover(parameters), Population(parameters.population)
     sacks = filling.knapsacks_for(distinct_numbers(instance), run.rng)
-    with randomised.recording(instance, run, budget) as record:
+    with recording(instance, run, budget) as record:
 
         def start_from(survivor: np.ndarray) -> None:
             population.put(0, survivor)
@@ -77,7 +78,7 @@ def evolve(instance: Mgs, run: Run, budget: Budget, parameters: Parameters | Non
                 run.count("restarts")
 
 
-def _crossover(parameters: Parameters) -> filling.Crossover:
+def _crossover(parameters: GaParameters) -> filling.Crossover:
     name = parameters.crossover
     usual_alpha = 1.0 if name == "pbx" else 0.25
     return filling.Crossover(

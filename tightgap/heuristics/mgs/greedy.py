@@ -27,7 +27,7 @@ _WINDOW = 500_000  # Candidates counted at a time.
 
 
 @dataclass(frozen=True)
-class Parameters:
+class GreedyParameters:
     economised: bool = parameter(False, "use only the first two of the four rules")
 
 
@@ -50,7 +50,7 @@ class Bases(NamedTuple):
     uses: np.ndarray
 
 
-def greedy(instance: Mgs, run: Run, parameters: Parameters) -> None:
+def greedy(instance: Mgs, run: Run, parameters: GreedyParameters) -> None:
     numbers = np.r_[0, distinct_numbers(instance)]
     if len(numbers) - 1 > MOST_NUMBERS:
         raise UnsupportedError(

@@ -22,9 +22,8 @@ _HOPELESS = -10.0
 class Walk(NamedTuple):
     periods: np.ndarray
     loads: np.ndarray
-    prices: (
-        np.ndarray
-    )  # By period and resource: positive for the upper limit, negative for the lower.
+    # By period and resource: positive for the upper limit, negative for the lower.
+    prices: np.ndarray
     blockers: np.ndarray  # By shift: neighbours in the same period, and the horizon's ends.
     open_shifts: np.ndarray
     place: np.ndarray  # Of each shift in `open_shifts`.

@@ -47,7 +47,7 @@ class ConeSearch:
             self._try(np.argsort(site.blocks)[given], run.budget)
         self._offer()
 
-    def seed(self, budget: Budget, times: np.ndarray | None = None, never: float = np.inf) -> None:
+    def seed(self, budget: Budget, times: np.ndarray | None, never: int) -> None:
         """Try samples of the blocks that `times` mines, in its order; without it, from the top."""
         if times is not None:
             self._guide = times[self._site.blocks]
@@ -62,7 +62,7 @@ class ConeSearch:
                 self._try(sample[np.argsort(self._guide[sample], kind="stable")], budget)
         self._offer()
 
-    def improve(self, budget: Budget) -> None:
+    def search(self, budget: Budget) -> None:
         cycle, left = _FIRST_CYCLE, _FIRST_CYCLE
         for iteration in budget.steps():
             left -= 1

@@ -7,7 +7,7 @@ from tightgap.core.budget import Budget
 from tightgap.core.errors import UnsupportedError
 from tightgap.heuristics.budgets import capped
 from tightgap.heuristics.mine.layout import Layout, loads_of
-from tightgap.heuristics.mine.toposort import Schedules
+from tightgap.heuristics.mine.schedules import Schedules
 from tightgap.models.mip.driver import solve_model
 from tightgap.models.mip.matrix import Matrix, binary_program
 

@@ -10,7 +10,7 @@ from tightgap.core.parameters import parameter
 from tightgap.core.run import Run
 from tightgap.heuristics.mine import anneal as kernels
 from tightgap.heuristics.mine.neighbourhoods import polish
-from tightgap.heuristics.mine.toposort import Schedules
+from tightgap.heuristics.mine.schedules import Schedules
 from tightgap.instances.mine.schedule import Cpit
 from tightgap.relaxations.mine.lagrangian import prove_bound
 

@@ -16,7 +16,7 @@ from tightgap.instances.qmkp.instance import Qmkp, packing, whole_weights
 from tightgap.relaxations.qmkp.qkp import solve_qkp
 from tightgap.relaxations.qmkp.qkp_tabu import qkp
 
-_SLICE = 5_000_000  # Moves evaluated between looks at the clock.
+_WORK_IN_SLICE = 5_000_000  # Moves evaluated between looks at the clock.
 _MOST_STEPS = 256
 
 
@@ -39,7 +39,7 @@ class LocalSearch:
         noise = 1e-9 * float(max(np.abs(profits).max(), pairs.max(), -pairs.min()))
         self.data = moves.Data(profits, pairs, weights, capacities, keys, noise)
         neighbours = instance.items * (instance.items + instance.knapsacks)
-        self._steps = min(max(_SLICE // neighbours, 1), _MOST_STEPS)
+        self._steps = min(max(_WORK_IN_SLICE // neighbours, 1), _MOST_STEPS)
 
     def packed(self, places: np.ndarray) -> Packing:
         state = moves.unpacked(self.data)

@@ -16,7 +16,7 @@ from tightgap.core.run import Run
 from tightgap.heuristics.qmkp.ccsp import Column, select
 from tightgap.heuristics.qmkp.local import InfeasibleParameters, LocalSearch, complete
 from tightgap.instances.qmkp.instance import Qmkp, packing, places_of
-from tightgap.relaxations.qmkp.lagrangian import LagrangianParameters, descend, groups_of
+from tightgap.relaxations.qmkp.lagrangian import LagrangianParameters, groups_of, prove_bound
 
 _BUNDLE_SHARE = 0.6  # Of the time limit.
 _COMPLETION_SHARE = 0.5  # Of the time that remains.
@@ -104,7 +104,7 @@ class _Builder:
         """Run the bundle method, and keep the distinct pools that the thresholds give."""
         instance, run, parameters = self._instance, self._run, self._parameters
         budget = run.budget.share(_BUNDLE_SHARE).within(self._btl)
-        descent = descend(instance, run, budget, LagrangianParameters(qkp_seconds=self._qtl))
+        descent = prove_bound(instance, run, budget, LagrangianParameters(qkp_seconds=self._qtl))
         knapsacks = [tuple(group.knapsacks) for group in groups_of(instance)]
         lowest: dict[Column, float] = {}  # The best bound of a call that returned the column.
         for packings, bound in descent.pool:

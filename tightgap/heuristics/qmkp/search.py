@@ -41,7 +41,7 @@ class Member(NamedTuple):
 
 
 def search(instance: Qmkp, run: Run, parameters: SearchParameters) -> None:
-    Evolution(instance, run, parameters).evolve(run.budget)
+    Evolution(instance, run, parameters).search(run.budget)
 
 
 class Evolution:
@@ -62,7 +62,7 @@ class Evolution:
             self.members.append(Member(run.objective, places_of(instance, run.solution)))
         run.offer(packing(instance, places_of(instance, None)))
 
-    def evolve(self, budget: Budget, iterations: int | None = None) -> None:
+    def search(self, budget: Budget, iterations: int | None = None) -> None:
         run = self._run
         with fan_out(min(run.options.threads, _BATCH)) as each:
             for _ in budget.steps(iterations):

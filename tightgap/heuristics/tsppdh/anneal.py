@@ -39,9 +39,8 @@ class Walk(NamedTuple):
     sums: np.ndarray
     next_turn: np.ndarray  # By side and position: the nearest stop of policy 2, itself included.
     last_turn: np.ndarray
-    pieces: (
-        np.ndarray
-    )  # The move at hand: first and last position, backwards if the first is later.
+    # The move at hand: first and last position, backwards if the first is later.
+    pieces: np.ndarray
     trial: np.ndarray
     program: Program
     best: np.ndarray

@@ -17,7 +17,7 @@ TWO_OPT, RELOCATE, SWAP = range(3)
 BEST, FIRST, SWEEP = range(3)
 TOLERANCE = 1e-10  # A relative gain below this is rounding.
 
-_WORK_PER_SLICE = 30_000_000
+_WORK_IN_SLICE = 30_000_000
 _WORK_PER_MOVE = 10
 
 
@@ -296,7 +296,7 @@ def resume_scan(route: Route, tour: Tour, scan: Scan) -> bool:
     """Try moves for one slice, and say whether the scan has ended."""
     cursor, last, work = scan.cursor, len(tour.order) - 1 - scan.length, 0
     while cursor[0] <= last:
-        if work > _WORK_PER_SLICE:
+        if work > _WORK_IN_SLICE:
             return False
         move = Move(scan.kind, cursor[0], cursor[1], scan.length)
         cursor[1] += 1

@@ -67,7 +67,6 @@ class Dual:
         self._margin_squares = np.einsum("ji,ji->j", revenues, revenues) + self._cost_squares
         revenues[~usable.T] = pricing.UNAVAILABLE
         self.offers = Offers(costs, revenues, instance.limits.astype(float), markup)
-        self.passes = 0
 
     def first_cut(self) -> Cut:
         """With no multipliers at all: a bound before any time is spent."""
@@ -139,7 +138,6 @@ class Dual:
         return of_budget * self.budgets - of_quota * self.quotas - fixed
 
     def _try(self, point: Point) -> _Trial:
-        self.passes += 1
         sums = price(self.offers, point, True)
         cut = self.cut(point, sums.thresholds, sums.products[pricing.SURPLUS])
         smooth_slopes = self._own_terms(point) + sums.products[pricing.SMOOTH_SURPLUS]

@@ -9,7 +9,7 @@ from tightgap.core.budget import Budget
 from tightgap.instances.mine.precedence import Precedence
 from tightgap.relaxations.mine import pseudoflow as kernels
 
-_SLICE = 300_000
+_WORK_IN_SLICE = 300_000
 
 
 class Closure(NamedTuple):
@@ -41,9 +41,9 @@ class ClosureSolver:
         exponent = math.frexp(np.abs(weights).sum())[1]
         self._scale = 2.0 ** min(61 - exponent, 1000)
         kernels.reweigh(forest, np.ceil(weights * self._scale).astype(np.int64))
-        kernels.advance(self.graph, forest, _SLICE)
+        kernels.advance(self.graph, forest, _WORK_IN_SLICE)
         while not forest.tally[kernels.DONE] and not budget.over:
-            kernels.advance(self.graph, forest, _SLICE)
+            kernels.advance(self.graph, forest, _WORK_IN_SLICE)
         inside = (
             forest.label >= forest.tally[kernels.LOWEST] if forest.tally[kernels.DONE] else None
         )

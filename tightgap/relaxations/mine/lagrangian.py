@@ -91,7 +91,7 @@ def _descend(
             break
         else:
             fine *= 100
-    _ = budget.over
+    _ = budget.over  # Asking records that time ran out, if a solve was cut short.
     return None if last is None else (last[1].reshape(instance.periods, -1), last[0].multipliers)
 
 

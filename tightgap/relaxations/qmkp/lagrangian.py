@@ -13,7 +13,7 @@ from tightgap.core.result import Certificate
 from tightgap.core.run import Run
 from tightgap.instances.qmkp.instance import Qmkp, whole_weights
 from tightgap.relaxations.bundle import BundleParameters, Descent, Evaluation, minimise
-from tightgap.relaxations.qmkp.oracles import Oracle, QkpSolver, oracle_parameter, qkp_solver
+from tightgap.relaxations.qmkp.oracles import Oracle, oracle_parameter, qkp_solver
 from tightgap.relaxations.qmkp.qkp import rounding_margin, solve_qkp
 from tightgap.relaxations.qmkp.qkp_tabu import Qkp, qkp
 
@@ -44,13 +44,15 @@ def groups_of(instance: Qmkp, separable: bool = True) -> list[Group]:
 
 
 def lagrangian(instance: Qmkp, run: Run, parameters: LagrangianParameters) -> None:
-    descend(instance, run, run.budget, parameters)
+    prove_bound(instance, run, run.budget, parameters)
 
 
-def descend(instance: Qmkp, run: Run, budget: Budget, parameters: LagrangianParameters) -> Descent:
+def prove_bound(
+    instance: Qmkp, run: Run, budget: Budget, parameters: LagrangianParameters
+) -> Descent:
     """Run the bundle method from zero. Each entry of the pool holds one packing for each group."""
     groups = groups_of(instance, parameters.separable)
-    solve: QkpSolver = qkp_solver(parameters.qkp, run.options)
+    solve = qkp_solver(parameters.qkp, run.options)
     seconds = np.inf if parameters.qkp_seconds is None else parameters.qkp_seconds
 
     def oracle(multipliers: np.ndarray) -> Evaluation:
@@ -61,7 +63,7 @@ def descend(instance: Qmkp, run: Run, budget: Budget, parameters: LagrangianPara
             # Once time is up, a long list of groups must not be started.
             if packings and budget.over:
                 return Evaluation(value, np.inf, 1 - uses)
-            answer = solve(group.priced(multipliers), budget.within(seconds), None)
+            answer = solve(group.priced(multipliers), budget.within(seconds))
             copies = len(group.knapsacks)
             value, bound = value + copies * answer.value, bound + copies * answer.bound
             uses += copies * answer.packed

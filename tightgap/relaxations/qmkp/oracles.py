@@ -14,8 +14,7 @@ from tightgap.relaxations.qmkp.qkp import QkpAnswer, solve_qkp
 from tightgap.relaxations.qmkp.qkp_tabu import Qkp, value_of
 
 Oracle = Literal["branch", "quadratic", "linearised"]
-# (problem, budget, a packing to start from) -> answer
-QkpSolver = Callable[[Qkp, Budget, np.ndarray | None], QkpAnswer]
+QkpSolver = Callable[[Qkp, Budget], QkpAnswer]
 
 
 def oracle_parameter() -> Any:
@@ -24,13 +23,11 @@ def oracle_parameter() -> Any:
 
 def qkp_solver(oracle: Oracle, options: Options, unit: float | None = None) -> QkpSolver:
     if oracle == "branch":
-        return lambda problem, budget, start: solve_qkp(problem, budget, start=start, unit=unit)
+        return partial(solve_qkp, unit=unit)
     return partial(_solve_by_mip, oracle, options)
 
 
-def _solve_by_mip(
-    oracle: Oracle, options: Options, problem: Qkp, budget: Budget, _: np.ndarray | None
-) -> QkpAnswer:
+def _solve_by_mip(oracle: Oracle, options: Options, problem: Qkp, budget: Budget) -> QkpAnswer:
     from tightgap.models.mip.driver import solve_model
 
     single = Qmkp(problem.profits, problem.pairs, problem.weights, [problem.capacity])

@@ -9,7 +9,7 @@ from tightgap.core.budget import Budget
 from tightgap.relaxations.qmkp import qkp_tree as kernels
 from tightgap.relaxations.qmkp.qkp_tabu import Qkp, improve, peel, value_of
 
-_SLICE = 20_000_000  # Pair evaluations between looks at the clock.
+_WORK_IN_SLICE = 20_000_000  # Pair evaluations between looks at the clock.
 _ROOT_PASSES = 30
 # Rounding errors in a bound are a few parts in 1e16 of the profits that it adds up.
 _ROUNDING = 1e-13
@@ -54,7 +54,7 @@ def solve_qkp(
         return QkpAnswer(best, worth, bound, nodes, done)
 
     while effort > 0 and not tree.tally[kernels.DONE] and not budget.over:
-        kernels.explore(tree, _SLICE)
+        kernels.explore(tree, _WORK_IN_SLICE)
         effort -= 1
         if on_progress:
             on_progress(answer())
@@ -67,7 +67,7 @@ def list_packings(
     """Every packing worth more than `above`, with its value; None if time or room runs out."""
     tree = _root(problem, above - rounding_margin(problem), -1.0, rows=most + 1)
     while not tree.tally[kernels.DONE]:
-        kernels.explore(tree, _SLICE)
+        kernels.explore(tree, _WORK_IN_SLICE)
         if budget.over or tree.tally[kernels.FOUND] > most:
             return None
     count = tree.tally[kernels.FOUND]
@@ -85,7 +85,7 @@ def _root(problem: Qkp, threshold: float, step: float, rows: int = 1) -> kernels
     tree = kernels.plant(*problem, rows=rows)
     rules = tree.rules
     rules[[kernels.THRESHOLD, kernels.STEP, kernels.SHARPNESS]] = threshold, step, 3.0
-    for _ in range(min(_ROOT_PASSES, 1 + 10 * _SLICE // len(problem.profits) ** 2)):
+    for _ in range(min(_ROOT_PASSES, 1 + 10 * _WORK_IN_SLICE // len(problem.profits) ** 2)):
         bound = kernels.root_pass(tree, problem.capacity)
         tree.node[kernels.BOUND] = min(tree.node[kernels.BOUND], bound)
     # Where the relaxation is nearly tight, polishing it saves more nodes than it costs.

@@ -14,7 +14,7 @@ from tightgap.relaxations.qmkp.qkp_tabu import Qkp
 
 _SPRING = 0.7  # What a mean weight of overload costs, in deviations of an item's gain.
 _TENURE_IN, _TENURE_OUT = 3, 12
-_SLICE = 10_000_000  # Items looked at.
+_WORK_IN_SLICE = 10_000_000  # Items looked at.
 _BARRED = -1e100
 # Entries of `_Walk.state`.
 VALUE, LOAD, ROOM_PRICE = range(3)
@@ -60,8 +60,8 @@ def harvest(
     weight = max(problem.weights.mean(), 1.0)
     deviation = np.sqrt(problem.capacity / weight) * problem.pairs.clip(0).std()
     spring = _SPRING * (deviation or np.abs(problem.profits).mean()) / weight**2
-    moves = min(moves, _SLICE // size)
-    rows = max(_SLICE // (size * max(moves, size)), 1)
+    moves = min(moves, _WORK_IN_SLICE // size)
+    rows = max(_WORK_IN_SLICE // (size * max(moves, size)), 1)
     for part in np.split(starts, range(rows, len(starts), rows)):
         if not budget.over:
             _walk_each(problem, part, moves, spring, basket, rng)

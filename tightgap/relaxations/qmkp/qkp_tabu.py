@@ -46,8 +46,8 @@ def peel(problem: Qkp) -> np.ndarray:
 
 
 @kernel
-def improve(problem: Qkp, best: np.ndarray, moves: int) -> float:
-    """Tabu search by adding, dropping and swapping from `best`, which is updated; its value."""
+def improve(problem: Qkp, best: np.ndarray, moves: int) -> None:
+    """Tabu search by adding, dropping and swapping from `best`, which is updated."""
     size = len(best)
     packed, gains = np.zeros(size, np.bool_), problem.profits.copy()
     free_at, entering = np.zeros(size, np.int64), np.empty(size)
@@ -70,7 +70,6 @@ def improve(problem: Qkp, best: np.ndarray, moves: int) -> float:
             best_value = value
             for item in range(size):
                 best[item] = packed[item]
-    return best_value
 
 
 @inner

@@ -14,7 +14,7 @@ from tightgap.core.budget import Budget
 from tightgap.core.jit import inner, kernel
 from tightgap.relaxations.qmkp.lagrangian import Group
 
-_SLICE = 5_000_000
+_WORK_IN_SLICE = 5_000_000
 # Columns of a level.
 START, END, ITEM, CURSOR, CHOSEN = range(5)
 # Entries of `_Search.tally` and `_Search.losses`.
@@ -124,7 +124,7 @@ def select(
     )
     search.levels[0, [START, END]] = 0, len(order)
     while search.tally[DEPTH] >= 0 and effort > 0 and not budget.over:
-        if not _explore(listed, prices, search, _SLICE):
+        if not _explore(listed, prices, search, _WORK_IN_SLICE):
             search = search._replace(alive=np.r_[search.alive, search.alive])
         effort -= 1
     count = search.tally[BEST_COUNT]

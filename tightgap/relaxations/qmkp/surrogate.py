@@ -22,7 +22,7 @@ class SurrogateParameters:
 def surrogate(instance: Qmkp, run: Run, parameters: SurrogateParameters) -> None:
     """Equal multipliers are optimal (Proposition 4), so there is nothing to search for."""
     solve = qkp_solver(parameters.qkp, run.options, instance.unit)
-    answer = solve(_merged(instance), run.budget, None)
+    answer = solve(_merged(instance), run.budget)
     run.count("nodes", answer.nodes)
     run.prove(answer.bound, {"kind": "surrogate", "multipliers": [1] * instance.knapsacks})
 
