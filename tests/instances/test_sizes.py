@@ -124,8 +124,8 @@ def test_an_array_is_judged_by_its_header(tmp_path):
 def test_what_is_within_the_limit_must_fit_in_memory(monkeypatch):
     monkeypatch.setattr(sizes, "_memory_allowed", lambda: 2.5e9)
     assert str(refusal(tg.generate, "tsppdh", customers=10_000).value) == (
-        "10,000 customers would need about 4.0 GB of memory; that is within the limit of 10,000, "
-        "but there is 2.5 GB; split them into districts, and plan a tour for each"
+        "10,000 customers would need about 4.0 GB of memory; the limit is 10,000, "
+        "but only 2.5 GB is available; split them into districts, and plan a tour for each"
     )
 
 

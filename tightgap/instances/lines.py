@@ -18,7 +18,6 @@ from tightgap.instances.numbers import LARGEST_TOTAL
 
 NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 
-_UNUSUAL = re.compile(r"[,;'\x80-\U0010ffff]")
 _NUMERAL = re.compile(r"[+-]?[0-9.,][0-9.,' ]*(?<!,)([eE][+-]?[0-9]+)?")
 _SYMBOL = re.compile(r"[a-z]|[+-]?inf(inity)?", re.IGNORECASE)  # As in MineLib's `0 1 L inf`.
 _KEY = re.compile(r"([A-Z][A-Z_ ]*[A-Z])[:;\s]+", re.IGNORECASE)
@@ -60,7 +59,7 @@ def respelt(
         rows = ((number, _words(text, keys, columns, spaced)) for number, text in chosen)
         return {number: row for number, row in rows if row}
 
-    unusual = split(line for line in lines if _UNUSUAL.search(line.text))
+    unusual = split(line for line in lines if _is_unusual(line.text))
     doubtful = mark is None and _points_may_group(lines)
     if not unusual and not doubtful and mark != ",":
         return lines
@@ -75,6 +74,10 @@ def respelt(
     plain = {word: repr(value).removesuffix(".0") for word, value in values.items()}
     texts = {n: key + " ".join(map(plain.get, words, words)) for n, (key, words) in rows.items()}
     return [Line(number, texts.get(number, text)) for number, text in lines]
+
+
+def _is_unusual(text: str) -> bool:
+    return "," in text or ";" in text or "'" in text or not text.isascii()
 
 
 def _words(
@@ -105,7 +108,7 @@ def _points_may_group(lines: list[Line]) -> bool:
     if any(map(_NO_GROUP.search, pointed)) or not any(map(_PADDED.search, pointed)):
         return False
     shapes = ["".join(map(_shape, text.split())) for text in texts]
-    beside = any(re.search(r"\..*1.*\.", shape) for shape in shapes)
+    beside = any("1" in shape.strip("01") for shape in shapes)
     return beside or any(
         len(above) == len(below) and {".", "1"} in map(set, zip(above, below, strict=True))
         for above, below in itertools.pairwise(shapes)

@@ -29,7 +29,7 @@ class Limit(NamedTuple):
         if count > self.most:
             obstacle = f"the limit is {self.most:,}"
         elif memory > _ALWAYS_FITS and memory > (room := _memory_allowed()):
-            obstacle = f"that is within the limit of {self.most:,}, but there is {_bytes(room)}"
+            obstacle = f"the limit is {self.most:,}, but only {_bytes(room)} is available"
         else:
             return
         asked = f"{count:,}" if count < 10**18 else f"{Decimal(count):.1e}"

@@ -78,7 +78,7 @@ class Table:
 
     def with_texts(self, cells: dict[str, list[str]]) -> "Table":
         """The same rows with other cells."""
-        return replace(self, _cells=cells)
+        return replace(self, _cells=cells, _last_label=None)
 
     def index(self, column: str) -> dict[str, int]:
         """The row of each name in a column whose names are all different."""
