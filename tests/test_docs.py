@@ -1,25 +1,120 @@
+"""The manual's examples run, and the names and links in it exist.
+
+A page's examples run in order in one folder. A fenced block with a `title` is a file there.
+The command `run` checks its whole plan, but does only the first and the last run.
+"""
+
+import inspect
 import re
+import shlex
+import shutil
 from pathlib import Path
 
 import pytest
+import typer
+from typer.testing import CliRunner
+
+import tightgap as tg
+from tightgap.cli import app
+from tightgap.experiments import runner
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-CODE = re.compile(r"```python\n(.*?)```", re.DOTALL)
-
-
-@pytest.mark.parametrize(
-    "page", [p for p in PAGES if CODE.search(p.read_text())], ids=lambda p: p.name
+FILE = re.compile(r'^```\w+ title="(.+?)"\n(.*?)^```', re.DOTALL | re.MULTILINE)
+EXAMPLE = re.compile(
+    r"^```python\n(?P<python>(?s:.*?))^```|^    (?:.*\.venv/bin/)?tightgap (?P<command>.*)",
+    re.MULTILINE,
 )
+OPTIONS = {
+    name: {spelling for option in command.params for spelling in option.opts}
+    for name, command in typer.main.get_command(app).commands.items()
+}
+# Of these commands only the options are checked. A block fenced as `py` is only compiled.
+NOT_RUN = (
+    "solve PROBLEM FILE",  # A pattern.
+    "--scheduler",  # It needs a cluster.
+    "--data",  # It needs the paper's files.
+)
+
+
+def pages_with(pattern):
+    pages = [page for page in PAGES if re.search(pattern, page.read_text(encoding="utf-8"))]
+    return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
+
+
+def run_command(line):
+    name, *arguments = shlex.split(line, comments=True)
+    if any(part in line for part in NOT_RUN):
+        assert {word for word in arguments if word.startswith("--")} <= OPTIONS[name]
+        return
+    if name == "solve":
+        arguments += ["--time-limit", "0.5"]
+    if name == "reproduce":  # A study takes minutes.
+        arguments += ["--dry-run"]
+    execute = runner.execute
+
+    def first_and_last(store, tasks, _, *more):
+        execute(store, tasks[:1] + tasks[1:][-1:], 1, *more)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(runner, "execute", first_and_last)
+        done = CliRunner().invoke(app, [name, *arguments], catch_exceptions=False)
+    assert done.exit_code == 0, (line, done.output)
+
+
+@pages_with(EXAMPLE)
 def test_the_examples_and_their_assertions_run(page, tmp_path, monkeypatch):
+    text = page.read_text(encoding="utf-8")
+    if 'solver = "scip"' in text:
+        pytest.importorskip("pyscipopt")
     monkeypatch.chdir(tmp_path)
-    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    for folder in ("examples", "benchmarks/records"):
+        shutil.copytree(ROOT / folder, folder, ignore=shutil.ignore_patterns("*.sqlite*"))
+    for name, content in FILE.findall(text):
+        Path(name).write_text(content, encoding="utf-8")
     scope = {"__name__": "__main__"}
-    for block in CODE.findall(page.read_text()):
-        exec(compile(block, page.name, "exec"), scope)
+    for example in EXAMPLE.finditer(text):
+        if example["python"]:
+            exec(compile(example["python"], page.name, "exec"), scope)
+        else:
+            run_command(example["command"])
+    for store in tmp_path.rglob("*.sqlite"):
+        assert [row["failure"] for row in tg.Store(store).rows() if row["failure"]] == []
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pages_with("```(py|toml)")
+def test_no_example_escapes_the_tests(page):
+    text = page.read_text(encoding="utf-8")
+    for block in re.findall(r"```py\n(.*?)```", text, re.DOTALL):
+        compile(block, page.name, "exec")
+    assert "```toml\n" not in text, "give the block a title, and use the file in a command"
+
+
+def test_options_parameters_and_settings_exist():
+    text = " ".join(" ".join(page.read_text(encoding="utf-8") for page in PAGES).split())
+    options = {"--help", "--version"}.union(*OPTIONS.values())
+    assert set(re.findall(r"`(--[a-z-]+)", text)) <= options
+    key = re.compile(r"--(?:param|set) [a-z_0-9]+(?==)")
+    assert set(key.findall(text)) <= set(key.findall(CliRunner().invoke(app, "methods").stdout))
+
+
+@pytest.mark.parametrize("name", [name for name in tg.__all__ if name != "__version__"])
+def test_the_reference_has_each_public_name_with_its_arguments(name):
+    text = (ROOT / "docs/python.md").read_text(encoding="utf-8")
+    row = re.search(rf"^\| \[?`{name}\b.*", text, re.MULTILINE)
+    assert row
+    given = getattr(tg, name)
+    if inspect.isfunction(given) or tg.Instance in given.__mro__:
+        arguments = set(inspect.signature(given).parameters) - {"name", "settings"}
+        assert arguments <= set(re.findall(r"\w+", row[0]))
+
+
+@pages_with(r"\]\(")
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text())
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    links = re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8"))
+    for path, anchor in links:
+        target = page.parent / (path or page.name)
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
