@@ -12,6 +12,7 @@ from tightgap.core.budget import Budget
 from tightgap.instances.mine.pit import precedence_of
 from tightgap.relaxations.mine import closure
 from tightgap.relaxations.mine.closure import ClosureSolver, bound_by_flow
+from tightgap.relaxations.mine.expansion import SIZE
 
 
 def by_minimum_cut(weights, arcs):
@@ -91,7 +92,7 @@ def test_a_negative_upper_limit_is_refuted_even_with_an_empty_pit():
 
 def test_past_the_size_limit_the_search_falls_back_on_the_pit(monkeypatch):
     for module in ("expansion", "lagrangian"):
-        monkeypatch.setattr(f"tightgap.relaxations.mine.{module}.MOST_NODES", 3)
+        monkeypatch.setattr(f"tightgap.relaxations.mine.{module}.SIZE", SIZE._replace(most=3))
     mine = tg.Cpit([3, 4], [(1, 0)], [[1, 1]], [[1, 1]], discount_rate=1)
     result = tg.solve(mine, "search", iterations=5)
     assert (result.objective, result.bound) == (5, 7)

@@ -104,6 +104,7 @@ def run_method(
     package = driver.find_solver(options.solver).package
     origin = as_json(options) | {"parameters": as_json(filled)}
     origin |= {"versions": dict(provenance.versions(package)), "machine": {**provenance.machine()}}
+    _ = instance.content_hash  # Like reading, this is no part of the method's time.
     if entry.method.uses_solver:
         driver.warm_up(options.solver)
 

@@ -24,3 +24,9 @@ def numbers(
     if not np.all((low <= values) & (values <= high)):
         raise CertificateError(f"the certificate's {name} must lie from {low:g} to {high:g}")
     return values.reshape(shape)
+
+
+def length(certificate: Any, name: str) -> int:
+    """Of the list in the field `name`; -1, which fits no shape, if there is none."""
+    listed = certificate.get(name)
+    return len(listed) if isinstance(listed, list) else -1

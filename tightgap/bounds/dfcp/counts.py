@@ -9,7 +9,7 @@ from scipy.optimize import linprog
 
 from tightgap.bounds.dfcp.patterns import Patterns, plain_inequalities
 from tightgap.core.budget import Budget
-from tightgap.core.certificates import numbers
+from tightgap.core.certificates import length, numbers
 from tightgap.core.gaps import round_bound
 from tightgap.core.method import Recomputed
 from tightgap.core.result import Certificate
@@ -103,8 +103,8 @@ def counts(instance: Dfcp, run: Run) -> None:
 
 
 def recompute(instance: Dfcp, certificate: Certificate, budget: Budget) -> Recomputed:
-    bound, listed = CountBound(instance), certificate.get("prices")
-    shape = (len(listed) if isinstance(listed, list) else -1, len(bound.patterns.supplies))
+    bound = CountBound(instance)
+    shape = (length(certificate, "prices"), len(bound.patterns.supplies))
     bound.inequalities += map(bound.patterns.inequality, numbers(certificate, "prices", shape, 0))
     value = bound.solve(budget).bound
     return Recomputed(value, "over all whole counts of envelopes", not budget.over)

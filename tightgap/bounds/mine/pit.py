@@ -3,7 +3,7 @@
 import numpy as np
 
 from tightgap.core.budget import Budget
-from tightgap.core.certificates import CertificateError, numbers
+from tightgap.core.certificates import CertificateError, length, numbers
 from tightgap.core.method import Recomputed
 from tightgap.core.result import Certificate
 from tightgap.core.run import Run
@@ -21,8 +21,7 @@ def auto(instance: Upit, run: Run) -> None:
 
 
 def recompute(instance: Upit, certificate: Certificate, _: Budget) -> Recomputed:
-    listed, size = certificate.get("amounts"), instance.blocks
-    shape = (len(listed) if isinstance(listed, list) else -1,)
+    shape, size = (length(certificate, "amounts"),), instance.blocks
     tails, heads = (
         numbers(certificate, end, shape, 0, size - 1).astype(int) for end in Flow._fields[:2]
     )

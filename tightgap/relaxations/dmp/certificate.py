@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from tightgap.core.budget import Budget
-from tightgap.core.certificates import CertificateError, numbers
+from tightgap.core.certificates import CertificateError, length, numbers
 from tightgap.core.method import Recomputed
 from tightgap.core.result import Certificate
 from tightgap.core.text import show_number
@@ -111,7 +111,7 @@ def _leaf(entry: dict[str, Any], products: int, cuts: int, cliques: int) -> Leaf
 
 def _pairs(entry: dict[str, Any], name: str, size: int) -> dict[int, float]:
     """A list of [index, value >= 0], with no index twice."""
-    count = len(entry[name]) if isinstance(entry.get(name), list) else -1
+    count = length(entry, name)
     pairs = dict(numbers(entry, name, (count, 2), low=0).tolist())
     if len(pairs) < count or any(index % 1 or index >= size for index in pairs):
         raise CertificateError(f"a leaf's {name} must name different numbers under {size}")

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from tightgap.core import gaps
 from tightgap.core.budget import Budget
-from tightgap.core.certificates import CertificateError, numbers
+from tightgap.core.certificates import CertificateError, length, numbers
 from tightgap.core.errors import InputError
 from tightgap.core.parameters import parameter
 from tightgap.core.result import Certificate
@@ -62,8 +62,7 @@ class Dualised:
 
     @staticmethod
     def of_certificate(instance: Model, certificate: Certificate) -> tuple["Dualised", np.ndarray]:
-        listed = certificate.get("rows")
-        shape = (len(listed) if isinstance(listed, list) else -1,)
+        shape = (length(certificate, "rows"),)
         rows = numbers(certificate, "rows", shape, 0, len(instance.rows) - 1)
         dualised = Dualised(instance, np.unique(rows.astype(int)))
         multipliers = numbers(certificate, "multipliers", dualised.limits.shape)

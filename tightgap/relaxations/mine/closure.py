@@ -64,4 +64,5 @@ def bound_by_flow(weights: np.ndarray, flow: Flow) -> float:
     sent, received = (np.bincount(ends, flow.amounts, size) for ends in (flow.tails, flow.heads))
     # Where much passes through a node, its balance is uncertain in the last bits.
     rounding = 2.0**-52 * (sent + received + np.abs(weights))
-    return math.fsum((weights - sent + received + rounding).clip(0))
+    left = weights - sent + received + rounding
+    return math.fsum(left[~(left <= 0)].tolist())

@@ -10,12 +10,17 @@ from typing import NamedTuple
 import numpy as np
 
 from tightgap.core.budget import Budget
-from tightgap.core.errors import UnsupportedError
+from tightgap.core.sizes import SizeLimit
 from tightgap.instances.mine.pit import precedence_of
 from tightgap.instances.mine.schedule import Cpit
 from tightgap.relaxations.mine.closure import Closure, ClosureSolver
 
-MOST_NODES = 100_000_000  # At about 100 bytes each.
+SIZE = SizeLimit(
+    100_000_000,
+    "pairs of a block and a period",
+    100,
+    "auto works, with the ultimate pit as its bound",
+)
 _ROUNDING = 1e-15
 
 
@@ -41,18 +46,10 @@ def useful_blocks(instance: Cpit, budget: Budget) -> Useful:
     return Useful(np.flatnonzero(pit.inside), pit.bound)
 
 
-def require_size(nodes: int) -> None:
-    if nodes > MOST_NODES:
-        raise UnsupportedError(
-            f"the LP bound needs {nodes:,} pairs of a block and a period, about {nodes // 10**7} "
-            f"GB, past the limit of {MOST_NODES:,}; auto works, with the ultimate pit as its bound"
-        )
-
-
 class Expansion:
     def __init__(self, instance: Cpit, useful: Useful) -> None:
         self.instance, self.blocks = instance, useful.blocks
-        require_size(len(self.blocks) * instance.periods)
+        SIZE.require("the LP", len(self.blocks) * instance.periods)
         self.values, self.usage = instance.values[self.blocks], instance.usage[:, self.blocks]
         self.solver = ClosureSolver(precedence_of(instance).among(self.blocks), instance.periods)
         # The pit is exact for values rounded up in their last bit; this covers the difference.

@@ -16,7 +16,7 @@ from tightgap.core.parameters import parameter
 from tightgap.core.result import Certificate
 from tightgap.core.run import Run
 from tightgap.instances.mine.schedule import Cpit
-from tightgap.relaxations.mine.expansion import MOST_NODES, Expansion, require_size, useful_blocks
+from tightgap.relaxations.mine.expansion import SIZE, Expansion, useful_blocks
 from tightgap.relaxations.mine.partition import Partition, Restricted
 
 _CLASSES_A_PERIOD = 30  # With more, classes are merged at the next improvement.
@@ -39,7 +39,7 @@ class Guide(NamedTuple):
 
 def lagrangian(instance: Cpit, run: Run, parameters: LagrangianParameters) -> None:
     guide = prove_bound(instance, run, run.budget, parameters.tolerance)
-    require_size(len(guide.blocks) * instance.periods)
+    SIZE.require("the LP", len(guide.blocks) * instance.periods)
 
 
 def prove_bound(instance: Cpit, run: Run, budget: Budget, tolerance: float = 1e-5) -> Guide:
@@ -47,7 +47,7 @@ def prove_bound(instance: Cpit, run: Run, budget: Budget, tolerance: float = 1e-
     nothing = np.zeros(instance.upper.shape)
     run.prove(useful.pit_value, _certificate(nothing))
     mined, multipliers = np.zeros((1, len(useful.blocks)), dtype=np.float32), nothing
-    if 0 < len(useful.blocks) * instance.periods <= MOST_NODES and not budget.over:
+    if 0 < len(useful.blocks) * instance.periods <= SIZE.most and not budget.over:
         expansion = Expansion(instance, useful)
         if (found := _descend(expansion, run, budget, tolerance)) is not None:
             mined, multipliers = found

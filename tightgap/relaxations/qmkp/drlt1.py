@@ -11,11 +11,11 @@ import numpy as np
 
 from tightgap.core.budget import Budget
 from tightgap.core.certificates import numbers
-from tightgap.core.errors import UnsupportedError
 from tightgap.core.method import Recomputed
 from tightgap.core.parameters import parameter
 from tightgap.core.result import Certificate
 from tightgap.core.run import Options, Run
+from tightgap.core.sizes import SizeLimit
 from tightgap.instances.qmkp.instance import Qmkp, require_non_negative_pairs, whole_weights
 from tightgap.relaxations.bundle import BundleParameters, Evaluation, minimise
 from tightgap.relaxations.qmkp.pseudo_mkp import (
@@ -28,7 +28,8 @@ from tightgap.relaxations.qmkp.real_knapsack import solve_knapsack
 
 _NAME = "lagrangian:drlt1"
 _EFFORT = 5_000_000  # Steps for one knapsack.
-_MOST_MULTIPLIERS = 250_000  # The bundle keeps hundreds of vectors of this length.
+# The bundle keeps hundreds of vectors with an entry for each multiplier.
+_SIZE = SizeLimit(250_000, "multipliers", 4000, "planes gives nearly the bound of lp:drlt1")
 
 
 @dataclass(frozen=True)
@@ -48,11 +49,7 @@ class _Relaxation:
         if separable:
             self._capacities, self._copies = np.unique(capacities, return_counts=True)
         self.shape = len(self._copies), instance.items * (instance.items - 1) // 2
-        if (count := self.shape[0] * self.shape[1]) > _MOST_MULTIPLIERS:
-            raise UnsupportedError(
-                f"{_NAME} would need {count:,} multipliers, past the limit of "
-                f"{_MOST_MULTIPLIERS:,}; planes gives nearly the bound of lp:drlt1 at any size"
-            )
+        _SIZE.require(_NAME, self.shape[0] * self.shape[1])
         self._pairs = np.triu_indices(instance.items, 1)
 
     def choose_partners(
