@@ -5,7 +5,6 @@ import io
 import itertools
 import re
 import unicodedata
-import zipfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
@@ -19,10 +18,10 @@ from tightgap.core.errors import InputError, file_error, quoted
 from tightgap.core.parameters import parameter
 from tightgap.instances import numerals
 from tightgap.instances.numbers import LARGEST_TOTAL
+from tightgap.instances.workbooks import Row, worksheets
 
 # For each column, the other headings that it may have.
 Columns = Mapping[str, Sequence[str]]
-Row = tuple[int, list[str]]  # A line number and the cells.
 
 SUFFIXES = (".csv", ".tsv", ".xlsx")
 SEPARATORS = ",;\t|"
@@ -33,8 +32,6 @@ TOTAL = re.compile(
     re.IGNORECASE,
 )
 
-_MOST_SHEET_ROWS = 2**20  # Excel's own limit.
-_MOST_SHEET_CELLS = 50_000_000
 _SPACES = re.compile(f"[{numerals.FIXED_SPACES}]")
 _SCALED = re.compile(
     r"%|percent|thousand|million|\bcents?\b|\b000s?\b|[(\[]\s*[$€£]?(k|m|mn|bn)\s*([$€£]|usd|eur)?[)\]]",
@@ -182,7 +179,8 @@ def readings(path: Path) -> Iterator[tuple[str, Iterator[Row]]]:
     """Each way to split the file into non-blank rows: by separator, or by worksheet."""
     data = files.read_bytes(path)
     if data.startswith(b"PK\x03\x04"):
-        yield from (("", iter(rows)) for rows in _worksheets(path, data))
+        for rows in worksheets(path, data):
+            yield "", ((line, list(map(_tidy, cells))) for line, cells in rows)
         return
     text = _tidy(files.decode(path, data))
     for separator in SEPARATORS:
@@ -252,40 +250,3 @@ def csv_rows(path: Path, text: str, separator: str) -> Iterator[Row]:
                 yield reader.line_num, cells
     except csv.Error as error:
         raise file_error(path, reader.line_num, f"not valid CSV: {error}") from error
-
-
-def _worksheets(path: Path, data: bytes) -> list[list[Row]]:
-    import openpyxl
-
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            size = sum(member.file_size for member in archive.infolist())
-        if size > files.most_unpacked(data):
-            raise InputError(f"{len(data):,} bytes unpack to {size:,}")
-        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-        return [_sheet_rows(sheet) for sheet in book.worksheets]
-    except InputError as error:
-        cause = f"{error}, which could exhaust memory; if that is right, save the table as CSV"
-        raise file_error(path, "workbook", cause) from None
-    except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise.
-        raise file_error(path, "workbook", f"not a readable xlsx file: {error}") from error
-
-
-def _sheet_rows(sheet: Any) -> list[Row]:
-    """The rows that are not blank, all of one width."""
-    sheet.reset_dimensions()  # A stated range that is too small would drop rows without a word.
-    rows: list[Row] = []
-    width = seen = 0
-    for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
-        seen += len(values)
-        if values.count(None) < len(values):
-            cells = [_tidy(numerals.from_cell(value)) for value in values]
-            while cells and not cells[-1].strip():
-                cells.pop()
-            if cells:
-                rows.append((line, cells))
-                width = max(width, len(cells))
-        if line > _MOST_SHEET_ROWS or max(seen, width * len(rows)) > _MOST_SHEET_CELLS:
-            spans = f"{_MOST_SHEET_ROWS:,} rows or {_MOST_SHEET_CELLS:,} cells"
-            raise InputError(f"a sheet spans over {spans}")
-    return [(line, cells + [""] * (width - len(cells))) for line, cells in rows]

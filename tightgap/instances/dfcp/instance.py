@@ -3,14 +3,14 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tightgap.core.errors import InfeasibleError, InputError
-from tightgap.core.instance import Instance, Solution
+from tightgap.core.instance import Solution
+from tightgap.instances.base import BuiltIn
 from tightgap.instances.numbers import (
     LARGEST_TOTAL,
     decimal_scale,
@@ -20,16 +20,13 @@ from tightgap.instances.numbers import (
 )
 from tightgap.instances.sizes import Limit
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 KOSOVO = ((30, 250, 10), (40, 500, 15), (50, 800, 20))
 RECEIPTS = Limit("receipts", 2_000_000, "split them into lists, and fill envelopes from each")
 MOST_TYPES = 10
 _DECIMALS = 4
 
 
-class Dfcp(Instance):
+class Dfcp(BuiltIn):
     """Put receipts into envelopes, for the most reward.
 
     Each row of `types` is an envelope type: its least number of receipts, their least total value,
@@ -38,6 +35,7 @@ class Dfcp(Instance):
 
     problem = "dfcp"
     sense = "max"
+    _package = "tightgap.instances.dfcp"
 
     def __init__(
         self,
@@ -109,26 +107,6 @@ class Dfcp(Instance):
 
     def attributes(self) -> dict[str, Any]:
         return {"coupons": self.coupons, "total": round(float(self.values.sum()), _DECIMALS)}
-
-    def describe(self, solution: Solution) -> list[str]:
-        from tightgap.instances.dfcp.show import describe
-
-        return describe(self, solution)
-
-    def draw(self, axes: "Axes", solution: Solution) -> None:
-        from tightgap.instances.dfcp.show import draw
-
-        draw(self, axes, solution)
-
-    def save(self, path: Path | str) -> None:
-        from tightgap.instances.dfcp.write import write
-
-        write(self, Path(path))
-
-    def save_solution(self, solution: Solution, path: Path | str) -> None:
-        from tightgap.instances.dfcp.write import write_envelopes
-
-        write_envelopes(self, solution, Path(path))
 
     def _content(self) -> Iterable[bytes]:
         return (part.astype("<f8").tobytes() for part in (self.values, self.types))

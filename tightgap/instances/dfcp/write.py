@@ -19,7 +19,7 @@ def write(instance: Dfcp, path: Path) -> None:
         write_table(path, [TYPES_TITLE + spell_types(instance)], [header, *rows])
 
 
-def write_envelopes(instance: Dfcp, solution: Solution, path: Path) -> None:
+def write_solution(instance: Dfcp, solution: Solution, path: Path) -> None:
     """A row for each receipt, by envelope. Those left over come last, with no envelope."""
     names, values = receipt_names(instance), instance.values.tolist()
     rows: list[tuple[object, ...]] = []

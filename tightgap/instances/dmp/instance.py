@@ -4,16 +4,15 @@ import copy
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import networkx as nx
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tightgap.core.errors import InfeasibleError, InputError
-from tightgap.core.instance import Instance, Solution
-from tightgap.core.text import printable
+from tightgap.core.instance import Solution
+from tightgap.instances.base import BuiltIn
 from tightgap.instances.numbers import (
     LARGEST_TOTAL,
     decimal_scale,
@@ -22,10 +21,6 @@ from tightgap.instances.numbers import (
     index_lists,
 )
 from tightgap.instances.sizes import Limit
-from tightgap.instances.tables import write_table
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 MOST_DECIMALS = 6
 _PRODUCTS = Limit("products", 500, "plan groups of products as separate campaigns")
@@ -36,7 +31,7 @@ _PAIRS = Limit(
 )
 
 
-class Dmp(Instance):
+class Dmp(BuiltIn):
     """Choose products, and the clients to offer each, for the most revenue less all costs.
 
     `costs`, `revenues` and the optional flags `available` have a row for each client and a column
@@ -47,6 +42,7 @@ class Dmp(Instance):
 
     problem = "dmp"
     sense = "max"
+    _package = "tightgap.instances.dmp"
 
     def __init__(
         self,
@@ -141,46 +137,6 @@ class Dmp(Instance):
         sizes = {"clients": self.clients, "products": self.products}
         return sizes | {"hurdle": self.hurdle, "cannibal_pairs": len(self.cannibals)}
 
-    def describe(self, solution: Solution) -> list[str]:
-        lines = []
-        for product, clients in enumerate(solution["offers"]):
-            spend, profit = self._spend_and_profit(product, clients)
-            lines.append(
-                f"product {self.product_names[product]}: "
-                + (
-                    f"{len(clients)} offers, spend {spend:.15g} of {self.budgets[product]:.15g}, "
-                    f"fixed cost {self.fixed_costs[product]:.15g}, profit {profit:.15g}"
-                    if clients
-                    else "left out"
-                )
-            )
-        return lines
-
-    def draw(self, axes: "Axes", solution: Solution) -> None:
-        figures = [self._spend_and_profit(*entry) for entry in enumerate(solution["offers"])]
-        spend, profit = np.transpose(figures)
-        place = np.arange(self.products)
-        axes.bar(place - 0.2, self.budgets, 0.4, fill=False, edgecolor="C0", label="budget")
-        axes.bar(place - 0.2, spend, 0.4, color="C0", label="spend")
-        axes.bar(place + 0.2, profit, 0.4, color="C1", label="profit")
-        labels = [printable(str(name))[:16] for name in self.product_names]
-        axes.set_xticks(place, labels, rotation=90, fontsize=7, parse_math=False)
-        axes.set(xlabel="product")
-        axes.legend()
-
-    def save(self, path: Path | str) -> None:
-        from tightgap.instances.dmp.write import write
-
-        write(self, Path(path))
-
-    def save_solution(self, solution: Solution, path: Path | str) -> None:
-        rows = (
-            (str(self.client_names[i]), str(name), self.costs[i, j], self.revenues[i, j])
-            for j, name in enumerate(self.product_names)
-            for i in solution["offers"][j]
-        )
-        write_table(path, ("client", "product", "cost", "revenue"), rows)
-
     def _content(self) -> Iterable[bytes]:
         parts = (self.costs, self.revenues, self.limits, self.quotas, self.budgets)
         for part in (*parts, self.fixed_costs, self.hurdle, self.cannibals):
@@ -189,12 +145,6 @@ class Dmp(Instance):
 
     def _units(self, amounts: np.ndarray) -> int:
         return int(np.rint(amounts * self._scale).astype(np.int64).sum())
-
-    def _spend_and_profit(self, product: int, clients: list[int]) -> tuple[float, float]:
-        spend = self._units(self.costs[clients, product])
-        fixed = self._units(self.fixed_costs[product]) if clients else 0
-        profit = self._units(self.revenues[clients, product]) - spend - fixed
-        return spend / self._scale, profit / self._scale
 
     @cached_property
     def _cliques(self) -> list[list[int]]:
@@ -221,6 +171,13 @@ def whole_amounts(instance: Dmp) -> Amounts:
     money = (instance.costs, instance.revenues, instance.budgets, instance.fixed_costs)
     scale = instance._scale
     return Amounts(*(part if scale == 1 else frozen(np.rint(part * scale)) for part in money))
+
+
+def spend_and_profit(instance: Dmp, product: int, clients: list[int]) -> tuple[float, float]:
+    spend = instance._units(instance.costs[clients, product])
+    fixed = instance._units(instance.fixed_costs[product]) if clients else 0
+    profit = instance._units(instance.revenues[clients, product]) - spend - fixed
+    return spend / instance._scale, profit / instance._scale
 
 
 def conflict_cliques(instance: Dmp) -> list[list[int]]:

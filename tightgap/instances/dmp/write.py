@@ -1,4 +1,4 @@
-"""Writing a campaign in either form that `read` takes."""
+"""Writing a campaign in either form that `read` takes, and a plan as a table of offers."""
 
 from pathlib import Path
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from tightgap.core import files
 from tightgap.core.errors import file_error
+from tightgap.core.instance import Solution
 from tightgap.instances.dmp.instance import Dmp
 from tightgap.instances.dmp.read import sibling
 from tightgap.instances.tables import write_table
@@ -20,6 +21,15 @@ def write(instance: Dmp, path: Path) -> None:
         _write_text(instance, path)
     else:
         raise file_error(path, None, "this format cannot leave offers out; write offers.csv")
+
+
+def write_solution(instance: Dmp, solution: Solution, path: Path) -> None:
+    rows = (
+        (str(instance.client_names[i]), str(name), instance.costs[i, j], instance.revenues[i, j])
+        for j, name in enumerate(instance.product_names)
+        for i in solution["offers"][j]
+    )
+    write_table(path, ("client", "product", "cost", "revenue"), rows)
 
 
 def _write_text(instance: Dmp, path: Path) -> None:
@@ -48,4 +58,4 @@ def _write_tables(instance: Dmp, path: Path) -> None:
     limits = zip(map(str, instance.client_names), instance.limits, strict=True)
     write_table(sibling(path, "clients"), ("client", "limit"), limits)
     every_offer = [np.flatnonzero(column).tolist() for column in instance.available.T]
-    instance.save_solution({"offers": every_offer}, path)
+    write_solution(instance, {"offers": every_offer}, path)

@@ -2,18 +2,15 @@
 
 import operator
 from collections.abc import Iterable, Mapping, Sequence
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from tightgap.core.errors import InfeasibleError, InputError, quoted
-from tightgap.core.instance import Instance, Solution
+from tightgap.core.instance import Solution
+from tightgap.instances.base import BuiltIn
 from tightgap.instances.numbers import frozen, index_lists
 from tightgap.instances.sizes import Limit
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 LARGEST = 2**63 - 1
 NUMBERS = Limit(
@@ -21,11 +18,12 @@ NUMBERS = Limit(
 )
 
 
-class Mgs(Instance):
+class Mgs(BuiltIn):
     """Find the fewest different positive integers of which each number is a subset's sum."""
 
     problem = "mgs"
     sense = "min"
+    _package = "tightgap.instances.mgs"
 
     def __init__(
         self,
@@ -75,26 +73,6 @@ class Mgs(Instance):
 
     def attributes(self) -> dict[str, Any]:
         return {"numbers": len(self._distinct), "bits": int(self._distinct[-1]).bit_length()}
-
-    def describe(self, solution: Solution) -> list[str]:
-        from tightgap.instances.mgs.show import describe
-
-        return describe(self, solution)
-
-    def draw(self, axes: "Axes", solution: Solution) -> None:
-        from tightgap.instances.mgs.show import draw
-
-        draw(self, axes, solution)
-
-    def save(self, path: Path | str) -> None:
-        from tightgap.instances.mgs.write import write
-
-        write(self, Path(path))
-
-    def save_solution(self, solution: Solution, path: Path | str) -> None:
-        from tightgap.instances.mgs.write import write_sums
-
-        write_sums(self, solution, Path(path))
 
     def _content(self) -> Iterable[bytes]:
         yield self.numbers.astype("<i8").tobytes()

@@ -12,7 +12,7 @@ def write(instance: Mgs, path: Path) -> None:
     files.write_text(path, "".join(f"{number}\n" for number in instance.numbers.tolist()))
 
 
-def write_sums(instance: Mgs, solution: Solution, path: Path) -> None:
+def write_solution(instance: Mgs, solution: Solution, path: Path) -> None:
     """A row for each number, in file order."""
     spelt = list(map(str, solution["generators"]))
     sums = (" + ".join(map(spelt.__getitem__, subset)) for subset in solution["subsets"])

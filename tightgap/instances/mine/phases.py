@@ -113,13 +113,6 @@ class Cpitp(Cpit):
     def attributes(self) -> dict[str, Any]:
         return super().attributes() | {"radius": self.radius, "cone_slope": self.cone_slope}
 
-    def describe(self, solution: Solution) -> list[str]:
-        phases = solution["phases"]
-        return [
-            f"{len(phases)} phases of {sum(map(len, phases))} cones",
-            *super().describe(solution),
-        ]
-
     def _within(self, centroids: list[int]) -> np.ndarray:
         """Which blocks lie on or above the surface that these cones cut."""
         (east, north), column_of = self._columns

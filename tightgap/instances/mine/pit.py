@@ -4,19 +4,17 @@ import math
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tightgap.core.errors import InfeasibleError, InputError
-from tightgap.core.instance import Instance, Solution
+from tightgap.core.instance import Solution
+from tightgap.instances.base import BuiltIn
 from tightgap.instances.mine.precedence import Precedence
 from tightgap.instances.numbers import LARGEST_TOTAL, finite_array, index_lists, typical_size
 from tightgap.instances.sizes import Limit
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 MOST_PERIODS = 1000
 _BLOCKS = Limit("blocks", 20_000_000, "merge neighbouring blocks into larger ones")
@@ -24,10 +22,11 @@ _PERIODS = Limit("periods", MOST_PERIODS, "use longer periods")
 _RESOURCES = Limit("resources", 100, "leave out those whose limits never bind")
 
 
-class Mine(Instance):
+class Mine(BuiltIn):
     """Blocks with values, their precedences, and optionally their places; z points up."""
 
     sense = "max"
+    _package = "tightgap.instances.mine"
 
     def __init__(
         self,
@@ -69,21 +68,6 @@ class Mine(Instance):
     def attributes(self) -> dict[str, Any]:
         return {"blocks": self.blocks, "precedences": len(self._precedence.required)}
 
-    def draw(self, axes: "Axes", solution: Solution) -> None:
-        from tightgap.instances.mine.draw import draw
-
-        draw(self, axes, solution)
-
-    def save(self, path: Path | str) -> None:
-        from tightgap.instances.mine.write import write
-
-        write(self, Path(path))
-
-    def save_solution(self, solution: Solution, path: Path | str) -> None:
-        from tightgap.instances.mine.solutions import write_solution
-
-        write_solution(self, solution, Path(path))
-
     def load_solution(self, path: Path | str) -> Solution:
         from tightgap.instances.mine.solutions import read_solution
 
@@ -111,14 +95,6 @@ class Upit(Mine):
         if violations := violations + self._precedence.violations(uses == 0):
             raise InfeasibleError(violations)
         return math.fsum(self.values[blocks])
-
-    def describe(self, solution: Solution) -> list[str]:
-        values = self.values[solution["blocks"]]
-        return [
-            f"{len(values)} of {self.blocks} blocks: {(values > 0).sum()} that earn "
-            f"{values.clip(0).sum():.12g}, and {(values <= 0).sum()} that cost "
-            f"{np.abs(values.clip(None, 0)).sum():.12g}"
-        ]
 
 
 def require_size(blocks: int, resources: int = 0, periods: int = 1) -> None:

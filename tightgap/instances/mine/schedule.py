@@ -82,18 +82,6 @@ class Cpit(Mine):
     def attributes(self) -> dict[str, Any]:
         return super().attributes() | {"periods": self.periods, "resources": self.resources}
 
-    def describe(self, solution: Solution) -> list[str]:
-        periods, lines = np.array(solution["periods"]), []
-        for period in range(periods.max() + 1):
-            inside = periods == period
-            amounts = zip(self.usage[:, inside].sum(axis=1), self.upper[:, period], strict=True)
-            used = ", ".join(f"{amount:.10g} of {limit:.10g}" for amount, limit in amounts)
-            worth = self.values[inside].sum() * self.discounts[period]
-            lines.append(
-                f"period {period}: {inside.sum()} blocks, worth {worth:.10g}, using {used}"
-            )
-        return [*lines, f"{(periods < 0).sum()} blocks stay in the ground"]
-
     def _periods_of(self, solution: Solution) -> np.ndarray:
         periods = solution.get("periods") if isinstance(solution, dict) else None
         if not isinstance(periods, list) or len(periods) != self.blocks:

@@ -1,17 +1,15 @@
-"""Pits and schedules as MineLib's `.sol` files, and as tables."""
+"""Pits and schedules as arrays by block, and reading them from MineLib's `.sol` files."""
 
 from itertools import compress
 from pathlib import Path
 
 import numpy as np
 
-from tightgap.core import files
 from tightgap.core.instance import Solution
 from tightgap.instances.lines import Line
 from tightgap.instances.mine.pit import Mine
 from tightgap.instances.mine.records import Records, content_lines, without_heading
 from tightgap.instances.mine.schedule import Cpit
-from tightgap.instances.tables import write_table
 
 
 def block_periods(instance: Mine, solution: Solution) -> np.ndarray:
@@ -27,29 +25,6 @@ def block_phases(instance: Mine, solution: Solution) -> np.ndarray | None:
     """Each block's phase, or -1, if the problem has phases."""
     phases_of = getattr(instance, "block_phases", None)
     return None if phases_of is None else np.asarray(phases_of(solution))
-
-
-def write_solution(instance: Mine, solution: Solution, path: Path) -> None:
-    """A row for each mined block: MineLib's format if `path` ends in `.sol`, and otherwise CSV."""
-    periods = block_periods(instance, solution)
-    mined = np.flatnonzero(periods >= 0)
-    if path.suffix.lower() == ".sol":
-        layout = "{} 0 {} 1\n" if isinstance(instance, Cpit) else "{}\n"
-        text = "".join(map(layout.format, mined.tolist(), periods[mined].tolist()))
-        files.write_text(path, text or "% No block is mined.\n")
-        return
-    columns: dict[str, np.ndarray] = {"block": np.arange(instance.blocks)}
-    if instance.coordinates is not None:
-        columns |= zip("xyz", instance.coordinates.T, strict=True)
-    columns["value"] = instance.values
-    if isinstance(instance, Cpit):
-        columns["period"] = periods
-        if (phases := block_phases(instance, solution)) is not None:
-            columns["phase"] = phases
-        columns["discounted_value"] = instance.values * instance.discounts[periods]
-        columns |= {f"resource_{resource}": row for resource, row in enumerate(instance.usage)}
-    rows = zip(*(column[mined].tolist() for column in columns.values()), strict=True)
-    write_table(path, list(columns), rows)
 
 
 def read_solution(instance: Mine, path: Path) -> Solution:

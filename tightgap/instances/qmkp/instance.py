@@ -1,19 +1,17 @@
 """The data of a quadratic multiple knapsack instance, and its checker."""
 
-import json
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from functools import cached_property
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tightgap.core import files
-from tightgap.core.errors import InfeasibleError, InputError, UnsupportedError, unknown_name
-from tightgap.core.instance import Instance, Solution
+from tightgap.core.errors import InfeasibleError, InputError, UnsupportedError
+from tightgap.core.instance import Solution
+from tightgap.instances.base import BuiltIn
 from tightgap.instances.numbers import (
     LARGEST_TOTAL,
     decimal_scale,
@@ -24,10 +22,6 @@ from tightgap.instances.numbers import (
     typical_size,
 )
 from tightgap.instances.sizes import Limit
-from tightgap.instances.tables import write_table
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 FORMAT = 1
 _ITEMS = Limit("items", 5000, "split the items and the knapsacks into groups, and solve each")
@@ -36,7 +30,7 @@ _WEIGHT_DECIMALS = 9
 _PROFIT_DECIMALS = 4
 
 
-class Qmkp(Instance):
+class Qmkp(BuiltIn):
     """Put items into knapsacks to earn their profits and those of the pairs packed together.
 
     `pair_profits` is a symmetric matrix with a zero diagonal, or only its upper triangle. Each
@@ -45,6 +39,7 @@ class Qmkp(Instance):
 
     problem = "qmkp"
     sense = "max"
+    _package = "tightgap.instances.qmkp"
 
     def __init__(
         self,
@@ -102,7 +97,7 @@ class Qmkp(Instance):
                 )
         if violations:
             raise InfeasibleError(violations)
-        total = math.fsum(map(self._profit_of, knapsacks))
+        total = math.fsum(profit_of(self, items) for items in knapsacks)
         if self.unit is None:
             return total
         return round(total) if self.unit == 1 else round(total, _PROFIT_DECIMALS)
@@ -123,50 +118,9 @@ class Qmkp(Instance):
         density = round(100 * np.count_nonzero(self.pair_profits) / pairs)
         return {"items": self.items, "knapsacks": self.knapsacks, "density": int(density)}
 
-    def describe(self, solution: Solution) -> list[str]:
-        return [
-            f"knapsack {k}: weight {self.weights[items].sum():g} of {self.capacities[k]:g}, "
-            f"profit {self._profit_of(items):.12g}, items {' '.join(map(str, items)) or 'none'}"
-            for k, items in enumerate(solution["knapsacks"])
-        ]
-
-    def draw(self, axes: "Axes", solution: Solution) -> None:
-        """The pair profits with items ordered by knapsack, so that good packings show as blocks."""
-        from matplotlib.patches import Rectangle
-
-        order = [item for items in solution["knapsacks"] for item in items]
-        order += sorted(set(range(self.items)) - set(order))
-        axes.imshow(self.pair_profits[np.ix_(order, order)], cmap="Blues")
-        corner = -0.5
-        for size in map(len, solution["knapsacks"]):
-            axes.add_patch(Rectangle((corner, corner), size, size, fill=False, color="C1", lw=2))
-            corner += size
-        axes.set(xticks=[], yticks=[], xlabel="pair profits by knapsack; unpacked items last")
-
-    def save(self, path: Path | str) -> None:
-        if Path(path).suffix.lower() != ".json":
-            raise unknown_name("file type for a qmkp instance", Path(path).suffix, [".json"])
-        content = {
-            "format": FORMAT,
-            "problem": self.problem,
-            "profits": _plain(self.profits),
-            "weights": _plain(self.weights),
-            "capacities": _plain(self.capacities),
-            "pair_profits": _plain(self.pair_profits),
-        }
-        files.write_text(path, json.dumps(content) + "\n")
-
-    def save_solution(self, solution: Solution, path: Path | str) -> None:
-        rows = ((item, k) for k, items in enumerate(solution["knapsacks"]) for item in items)
-        write_table(path, ("item", "knapsack"), sorted(rows))
-
     def _content(self) -> Iterable[bytes]:
         arrays = (self.profits, self.pair_profits, self.weights, self.capacities)
         return (array.astype("<f8").tobytes() for array in arrays)
-
-    def _profit_of(self, items: list[int]) -> float:
-        pairs = np.triu(self.pair_profits[np.ix_(items, items)])
-        return math.fsum(self.profits[items]) + float(pairs.sum())
 
     def _total_profit(self) -> float:
         return np.abs(self.profits).sum() + np.abs(self.pair_profits).sum() / 2
@@ -175,6 +129,11 @@ class Qmkp(Instance):
 def require_size(items: int, knapsacks: int = 1) -> None:
     _ITEMS.require(items, 40 * items**2)
     _KNAPSACKS.require(knapsacks, 8 * items * knapsacks)
+
+
+def profit_of(instance: Qmkp, items: list[int]) -> float:
+    pairs = np.triu(instance.pair_profits[np.ix_(items, items)])
+    return math.fsum(instance.profits[items]) + float(pairs.sum())
 
 
 def whole_weights(instance: Qmkp) -> tuple[np.ndarray, np.ndarray]:
@@ -216,7 +175,3 @@ def _symmetric(matrix: np.ndarray, items: int) -> np.ndarray:
         first, second = np.argwhere(matrix != matrix.T)[0]
         raise InputError(f"pair_profits is not symmetric at items {first} and {second}")
     return matrix
-
-
-def _plain(array: np.ndarray) -> list[Any]:
-    return (array if (array % 1).any() else array.astype(np.int64)).tolist()

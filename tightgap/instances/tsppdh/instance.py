@@ -3,14 +3,14 @@
 import math
 from collections.abc import Iterable, Mapping
 from functools import cached_property
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tightgap.core.errors import InfeasibleError, InputError
-from tightgap.core.instance import Instance, Solution
+from tightgap.core.instance import Solution
+from tightgap.instances.base import BuiltIn
 from tightgap.instances.numbers import (
     LARGEST_TOTAL,
     decimal_scale,
@@ -20,9 +20,6 @@ from tightgap.instances.numbers import (
     typical_size,
 )
 from tightgap.instances.sizes import Limit
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _CUSTOMERS = Limit("customers", 10_000, "split them into districts, and plan a tour for each")
 _DECIMALS = 6
@@ -40,7 +37,7 @@ class Stop(NamedTuple):
     at_front: float
 
 
-class Tsppdh(Instance):
+class Tsppdh(BuiltIn):
     """Visit every customer once from the depot, node 0, for the least travel and handling.
 
     The vehicle has one door. Under policy 1 a pickup stays at the door, and is moved at each later
@@ -51,6 +48,7 @@ class Tsppdh(Instance):
 
     problem = "tsppdh"
     sense = "min"
+    _package = "tightgap.instances.tsppdh"
 
     def __init__(
         self,
@@ -141,26 +139,6 @@ class Tsppdh(Instance):
 
     def attributes(self) -> dict[str, Any]:
         return {"customers": self.customers, "policy": self.policy}
-
-    def describe(self, solution: Solution) -> list[str]:
-        from tightgap.instances.tsppdh.show import describe
-
-        return describe(self, solution)
-
-    def draw(self, axes: "Axes", solution: Solution) -> None:
-        from tightgap.instances.tsppdh.show import draw
-
-        draw(self, axes, solution)
-
-    def save(self, path: Path | str) -> None:
-        from tightgap.instances.tsppdh.write import write
-
-        write(self, Path(path))
-
-    def save_solution(self, solution: Solution, path: Path | str) -> None:
-        from tightgap.instances.tsppdh.write import write_stops
-
-        write_stops(self, solution, Path(path))
 
     def _content(self) -> Iterable[bytes]:
         rules = [self.capacity, self.delivery_handling, self.pickup_handling, self.policy]

@@ -21,7 +21,7 @@ def write(instance: Tsppdh, path: Path) -> None:
     files.write_text(path, "".join(f"{line}\n" for line in _lines(instance)))
 
 
-def write_stops(instance: Tsppdh, solution: Solution, path: Path) -> None:
+def write_solution(instance: Tsppdh, solution: Solution, path: Path) -> None:
     stops = simulate(instance, solution)
     origins = [0, *solution["tour"][:-1]]
     rows = []

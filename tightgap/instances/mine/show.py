@@ -1,25 +1,36 @@
-"""A pit or schedule as a plan, two sections, and each period's tonnage against its limits."""
+"""A pit or schedule in words, and as a plan, two sections and each period's tonnage."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib import colormaps
-from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
-from matplotlib.colors import ListedColormap, Normalize
-from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from tightgap.core.instance import Solution
+from tightgap.instances.mine.phases import Cpitp
 from tightgap.instances.mine.pit import Mine
 from tightgap.instances.mine.schedule import Cpit
 from tightgap.instances.mine.solutions import block_periods, block_phases
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.cm import ScalarMappable
+    from matplotlib.ticker import MaxNLocator
 
 _MOST_RESOURCES = 3
 _MOST_LEVELS = 1000
 _GROUND = "0.85"
 
 
-def draw(instance: Mine, axes: Axes, solution: Solution) -> None:
+def describe(instance: Mine, solution: Solution) -> list[str]:
+    if not isinstance(instance, Cpit):
+        return _describe_pit(instance, solution)
+    lines = _describe_schedule(instance, solution)
+    if isinstance(instance, Cpitp):
+        phases = solution["phases"]
+        lines.insert(0, f"{len(phases)} phases of {sum(map(len, phases))} cones")
+    return lines
+
+
+def draw(instance: Mine, axes: "Axes", solution: Solution) -> None:
     """Replace `axes` by views of the mine, where it has coordinates, and charts."""
     figure, place = axes.figure, axes.get_subplotspec()
     if place is None:  # Axes that are placed by hand have no grid to divide.
@@ -49,8 +60,34 @@ def draw(instance: Mine, axes: Axes, solution: Solution) -> None:
             _draw_usage(figure.add_subplot(row[resource]), instance, periods, resource)
 
 
-def _draw_views(views: list[Axes], coordinates: np.ndarray, stages: np.ndarray) -> ScalarMappable:
+def _describe_pit(instance: Mine, solution: Solution) -> list[str]:
+    values = instance.values[solution["blocks"]]
+    return [
+        f"{len(values)} of {instance.blocks} blocks: {(values > 0).sum()} that earn "
+        f"{values.clip(0).sum():.12g}, and {(values <= 0).sum()} that cost "
+        f"{np.abs(values.clip(None, 0)).sum():.12g}"
+    ]
+
+
+def _describe_schedule(instance: Cpit, solution: Solution) -> list[str]:
+    periods, lines = np.array(solution["periods"]), []
+    for period in range(periods.max() + 1):
+        inside = periods == period
+        amounts = zip(instance.usage[:, inside].sum(axis=1), instance.upper[:, period], strict=True)
+        used = ", ".join(f"{amount:.10g} of {limit:.10g}" for amount, limit in amounts)
+        worth = instance.values[inside].sum() * instance.discounts[period]
+        lines.append(f"period {period}: {inside.sum()} blocks, worth {worth:.10g}, using {used}")
+    return [*lines, f"{(periods < 0).sum()} blocks stay in the ground"]
+
+
+def _draw_views(
+    views: list["Axes"], coordinates: np.ndarray, stages: np.ndarray
+) -> "ScalarMappable":
     """The plan shows each column's deepest mined block; the sections cross the deepest of all."""
+    from matplotlib import colormaps
+    from matplotlib.cm import ScalarMappable
+    from matplotlib.colors import ListedColormap, Normalize
+
     count = max(int(stages.max()) + 1, 1)
     shades = colormaps["viridis"](np.linspace(0.1, 0.95, count))
     palette = ListedColormap(shades).with_extremes(under=_GROUND)
@@ -62,7 +99,7 @@ def _draw_views(views: list[Axes], coordinates: np.ndarray, stages: np.ndarray) 
     spread = coordinates[floor] - coordinates[floor].mean(axis=0)
     deepest = floor[(spread**2).sum(axis=1).argmin()]
 
-    def paint(axes: Axes, blocks: np.ndarray, across: int, up: int, title: str) -> None:
+    def paint(axes: "Axes", blocks: np.ndarray, across: int, up: int, title: str) -> None:
         image = np.full((len(edges[up]) - 1, len(edges[across]) - 1), np.nan)
         image[cells[up][blocks], cells[across][blocks]] = stages[blocks]
         style: dict[str, Any] = {"cmap": palette, "norm": colours.norm, "rasterized": True}
@@ -88,7 +125,9 @@ def _levels(positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return edges, np.rint((positions - levels[0]) / step).astype(int)
 
 
-def _draw_usage(axes: Axes, instance: Cpit, periods: np.ndarray, resource: int) -> None:
+def _draw_usage(axes: "Axes", instance: Cpit, periods: np.ndarray, resource: int) -> None:
+    from matplotlib.ticker import EngFormatter
+
     mined, count = periods >= 0, max(int(periods.max()) + 1, 1)
     used = np.bincount(periods[mined], instance.usage[resource, mined], count)
     axes.bar(np.arange(count), used, color="0.6")
@@ -100,19 +139,21 @@ def _draw_usage(axes: Axes, instance: Cpit, periods: np.ndarray, resource: int) 
     _label(axes, f"resource {resource} and its limits", "period", "")
 
 
-def _draw_values(axes: Axes, instance: Mine, periods: np.ndarray) -> None:
+def _draw_values(axes: "Axes", instance: Mine, periods: np.ndarray) -> None:
     values = instance.values[periods >= 0]
     totals = [values.clip(0).sum(), values.clip(None, 0).sum(), values.sum()]
     axes.bar(["earning blocks", "costing blocks", "net"], totals, color="0.6")
     _label(axes, f"{len(values)} of {instance.blocks} blocks", "", "undiscounted value")
 
 
-def _label(axes: Axes, title: str, across: str, up: str) -> None:
+def _label(axes: "Axes", title: str, across: str, up: str) -> None:
     axes.set_title(title, fontsize=8, pad=3)
     axes.set_xlabel(across, fontsize=7, labelpad=1)
     axes.set_ylabel(up, fontsize=7, labelpad=1)
     axes.tick_params(labelsize=7, length=2, pad=1)
 
 
-def _whole_ticks() -> MaxNLocator:
+def _whole_ticks() -> "MaxNLocator":
+    from matplotlib.ticker import MaxNLocator
+
     return MaxNLocator(6, integer=True, min_n_ticks=1)
