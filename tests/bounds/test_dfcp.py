@@ -69,3 +69,8 @@ def test_extreme_prices_prove_nothing_false():
     prices = [[0, 1e-300] + [1e100] * 5]
     forged = replace(result, bound=1, certificate=result.certificate | {"prices": prices})
     assert not tg.check(instance, forged).accepted
+
+
+def test_envelopes_that_stay_short_are_given_up_for_the_others():
+    instance = tg.generate("dfcp", "skewed", coupons=20_000, sigma=2.5)
+    assert tg.solve(instance, iterations=0, time_limit=600).gap < 0.1

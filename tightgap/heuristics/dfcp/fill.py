@@ -48,10 +48,29 @@ def fill(
             effort = 0
             break
         _deal(table, *work)
+    # Balancing passes shortages round, so the deal may be the better one to fall back on.
+    dealt = _Table(*map(np.copy, table))._replace(values=table.values)
     for _ in range(effort):
         if budget.over or _balance(table, rng, _STEPS_IN_SLICE):
             break
-    return table.places, (table.surplus[:-1] >= 0) & (table.spare[:-1] >= 0)
+    if not _filled(table).all():
+        for trial in (dealt, table):
+            _salvage(trial, budget)
+        table = max(table, dealt, key=lambda trial: receipts.rewards[kinds[_filled(trial)]].sum())
+    return table.places, _filled(table)
+
+
+def _filled(table: _Table) -> np.ndarray:
+    return (table.surplus[:-1] >= 0) & (table.spare[:-1] >= 0)
+
+
+def _salvage(table: _Table, budget: Budget) -> None:
+    """Give up the envelopes that are furthest short, to make up the others with their receipts."""
+    short = np.flatnonzero((table.surplus[:-1] < 0) & (table.spare[:-1] >= 0))
+    waiting = short[np.argsort(-table.surplus[short], kind="stable")]
+    while len(waiting) and not budget.over:
+        first, end = _top_up(table, waiting, _STEPS_IN_SLICE)
+        waiting = waiting[first:end]
 
 
 def _deals(
@@ -104,6 +123,44 @@ def _balance(table: _Table, rng: np.random.Generator, steps: int) -> bool:
     return False
 
 
+@kernel
+def _top_up(table: _Table, waiting: np.ndarray, steps: int) -> tuple[int, int]:
+    """Fill `waiting` from the front by emptying it from the back. Return the range that is left."""
+    first, end = 0, len(waiting)
+    for _ in range(steps):
+        if first == end:
+            break
+        if table.surplus[waiting[first]] >= 0:
+            first += 1
+        elif not _take_from_pile(table, waiting[first]):
+            end -= 1
+            _empty(table, waiting[end])
+    return first, end
+
+
+@inner
+def _empty(table: _Table, envelope: int) -> None:
+    while table.first[envelope] >= 0:
+        coupon = table.first[envelope]
+        _take_out(table, coupon)
+        _put(table, coupon, len(table.first) - 1)
+
+
+@inner
+def _take_from_pile(table: _Table, taker: int) -> bool:
+    """The swap or gift that ends the shortage with least waste, or else lowers it most."""
+    mine, theirs, short = table.hands[0], table.hands[1], -table.surplus[taker]
+    held, offered = _draw_hand(table, taker, mine), _draw_hand(table, len(table.first) - 1, theirs)
+    best, out, back = 0, -1, -1
+    for other in theirs[:offered]:
+        for place in range(-1, held):
+            passed = table.values[other] - (table.values[mine[place]] if place >= 0 else 0)
+            if passed > best if best < short else short <= passed < best:
+                best, out, back = passed, other, mine[place] if place >= 0 else -1
+    _exchange(table, taker, out, len(table.first) - 1, back)
+    return out >= 0
+
+
 @inner
 def _next_with(surplus: np.ndarray, start: int, sign: int) -> int:
     for step in range(len(surplus)):
@@ -129,6 +186,12 @@ def _trade(table: _Table, taker: int, giver: int, rng: np.random.Generator) -> N
                 gain += 0.4 * rng.random()
                 if gain > best:
                     best, out, back = gain, other, mine[place] if place >= 0 else -1
+    _exchange(table, taker, out, giver, back)
+
+
+@inner
+def _exchange(table: _Table, taker: int, out: int, giver: int, back: int) -> None:
+    """Either receipt may be -1, for none."""
     if out >= 0:
         _take_out(table, out)
         _put(table, out, taker)
