@@ -165,7 +165,9 @@ def chain(most):
 
 def test_dust_in_the_surrogate_row_counts_over_its_variables_whole_range():
     assert tg.solve(chain(1e12), "surrogate", dualize="link").bound == pytest.approx(100)
-    assert 100 - 1e-6 <= tg.solve(chain(None), "surrogate", dualize="link").bound <= 1000
+    result = tg.solve(chain(None), "surrogate", dualize="link", iterations=50)
+    assert 100 - 1e-6 <= result.bound <= 1000
+    assert result.stop == "finished"
 
 
 def test_a_knapsack_block_may_hold_a_weight_past_64_bits():

@@ -30,7 +30,7 @@ _REACH = 1e6
 def surrogate(instance: Model, run: Run, parameters: DualiseParameters) -> None:
     dualised, budget = Dualised.by_name(instance, parameters.dualize), run.budget
     multipliers: np.ndarray | None = dualised.lp_multipliers(run.options, budget.share(0.3))
-    excesses = []
+    excesses: list[np.ndarray] = []
     for _ in budget.steps():
         if multipliers is None:
             break
@@ -49,7 +49,10 @@ def surrogate(instance: Model, run: Run, parameters: DualiseParameters) -> None:
             break
         found = outcome.values.get("x", {})
         point = np.array([found.get(column, 0.0) for column in range(len(instance.columns))])
-        excesses.append(dualised.sides @ point - dualised.limits)
+        excess = dualised.sides @ point - dualised.limits
+        if any(np.array_equal(excess, earlier) for earlier in excesses):
+            break  # The row did not cut this solution off, so the next round would be the same.
+        excesses.append(excess)
         multipliers = _cutting_off(np.array(excesses), dualised.signed)
 
 
