@@ -14,6 +14,11 @@ def test_encodings_and_line_ends(tmp_path, encoding, pack):
     assert files.read_text(tmp_path / "a") == "café\n1 2\n"
 
 
+def test_a_stray_byte_leaves_the_other_accents_alone(tmp_path):
+    (tmp_path / "a").write_bytes("Süche,Müller\n".encode() + b"# caf\xe9\n")
+    assert files.read_text(tmp_path / "a") == "Süche,Müller\n# caf\\xe9\n"
+
+
 def test_another_code_page_keeps_the_numbers(tmp_path):
     (tmp_path / "a").write_bytes("売上、金額;12,5\n".encode("cp932"))
     assert files.read_text(tmp_path / "a").endswith(";12,5\n")

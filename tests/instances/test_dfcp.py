@@ -135,3 +135,8 @@ def test_generators_meet_the_total_to_the_cent(generator, coupons, total):
     values = tg.generate("dfcp", generator, coupons=coupons, total=total).values
     assert (len(values), np.rint(100 * values).sum()) == (coupons, 100 * total)
     assert values.min() >= 0.01
+
+
+def test_a_column_may_be_given_as_a_number(tmp_path):
+    (tmp_path / "a.csv").write_text("net,gross\n10,12\n20,24\n")
+    assert tg.read("dfcp", tmp_path / "a.csv", column=2).values.tolist() == [12, 24]

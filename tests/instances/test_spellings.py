@@ -190,7 +190,8 @@ def test_a_sheet_that_misstates_its_range_is_read_whole(tmp_path, span):
     [lambda data: data + b" " * 30_000_000, lambda data: data.replace(b'r="2"', b'r="1000000000"')],
     ids=["unpacked", "rows"],
 )
-def test_a_small_workbook_that_would_fill_memory_is_refused(tmp_path, change):
+def test_a_small_workbook_that_would_fill_memory_is_refused(tmp_path, monkeypatch, change):
+    monkeypatch.setattr("tightgap.core.files._ALWAYS_UNPACKED", 20_000_000)
     path = workbook(tmp_path / "a.xlsx", [["value"], [3.5]])
     rewrite_sheet(path, change)
     with pytest.raises(tg.InputError, match="could exhaust memory"):

@@ -24,9 +24,9 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-# Real data shrinks about tenfold. Small files are exempt, since they may be mostly zeros.
+# Real data shrinks about tenfold. A matrix of mostly zeros shrinks more, and may be this large.
 _MOST_SHRINKAGE = 100
-_ALWAYS_UNPACKED = 20_000_000
+_ALWAYS_UNPACKED = 200_000_000
 
 
 def plain(path: Path) -> Path:
@@ -66,7 +66,7 @@ def decode(path: Path, data: bytes) -> str:
             cause = "the text leaves the encoding that it begins in; save it again as UTF-8"
             raise file_error(path, line, cause) from None
         # Code pages agree on digits and separators, so another one changes only the names.
-        text = data.decode("cp1252", "backslashreplace")
+        text = data.decode("utf-8" if _mostly_utf8(data) else "cp1252", "backslashreplace")
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise file_error(path, 1, "this is an xls or encrypted workbook; save it as xlsx or CSV")
     if "\0" in text:
@@ -134,6 +134,13 @@ def replacing(path: PathLike) -> Iterator[Path]:
 def write_text(path: PathLike, text: str) -> None:
     with replacing(path) as draft:
         draft.write_text(text, encoding="utf-8", newline="")
+
+
+def _mostly_utf8(data: bytes) -> bool:
+    """Whether it has at least as many accents in UTF-8 as bytes that UTF-8 forbids."""
+    readable = data.decode("utf-8", "ignore")
+    accents = len(readable) - len(readable.encode("ascii", "ignore"))
+    return accents >= len(data) - len(readable.encode())
 
 
 def _unpack(path: Path, data: bytes) -> bytes:
