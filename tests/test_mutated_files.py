@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import tightgap as tg
-from tightgap.experiments.plan import load_plan
+from tightgap.experiments.plan import read_outline
 
 FOLDER = Path(__file__).parent / "formats"
 MODEL = "max\n 3 x + 2 y\nst\n room: 2 x + y <= 4\nbounds\n x <= 3\ngeneral\n x y\nend\n"
@@ -30,7 +30,7 @@ def outcome(action):
 def test_a_plan(tmp_path, text):
     (tmp_path / "qmkp-1.json").write_text((FOLDER / "qmkp-1.json").read_text())
     (tmp_path / "plan.toml").write_text(text)
-    assert outcome(lambda: load_plan(tmp_path / "plan.toml"))
+    assert outcome(lambda: read_outline(tmp_path / "plan.toml").expand())
 
 
 @settings(max_examples=300)

@@ -34,7 +34,10 @@ def test_generate_solve_plot_check_and_export(tmp_path):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (["--set", "knapsack=3"], "unknown setting 'knapsack'; choose from knapsacks"),
+        (
+            ["--set", "knapsack=3"],
+            "unknown setting 'knapsack'; choose from decimal_mark, knapsacks",
+        ),
         (["--set", "knapsacks"], "expected KEY=VALUE"),
         (["--output", "missing/r.json"], "cannot be written"),
         (["--output", "ten.json"], "would replace"),

@@ -13,24 +13,12 @@ import tightgap as tg
 from support.cli import COMMAND, tightgap
 from tightgap.catalog.registry import entries, find_problem
 from tightgap.cli import app
-from tightgap.core.sizes import SizeLimit
 
 resource = pytest.importorskip("resource")
 
 
 def cap(gigabytes):
     return partial(resource.setrlimit, resource.RLIMIT_AS, (int(gigabytes * 1e9),) * 2)
-
-
-def test_a_refusal_has_the_size_the_limit_the_memory_and_a_way_out():
-    limit = SizeLimit(1000, "rows", 1_234_567, "search needs none")
-    limit.require("the model", 1000)
-    with pytest.raises(tg.UnsupportedError) as refusal:
-        limit.require("the model", 1001)
-    assert str(refusal.value) == (
-        "the model would have 1,001 rows, past the limit of 1,000, and need about 1.2 GB; "
-        "search needs none"
-    )
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="caps the address space")
@@ -50,16 +38,17 @@ def test_too_large_a_formulation_is_refused_under_a_memory_cap(tmp_path, problem
     method = entries(find_problem(problem))[-1 - (problem == "mgs")].name
     line = ["solve", problem, file, "--method", method, "--time-limit", 600]
     said = tightgap(*line, code=2, cwd=tmp_path, preexec_fn=cap(2.5)).stderr.splitlines()[-1]
-    assert all(part in said for part in ("past the limit of", "need about", "auto"))
+    assert all(part in said for part in ("would need about", "the limit is", "auto"))
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="caps the address space")
 def test_running_out_of_memory_is_one_line(tmp_path):
-    line = "generate dmp --set clients=400000 --set products=500 --output a.txt"
-    said = tightgap(*line.split(), code=3, cwd=tmp_path, preexec_fn=cap(1.5)).stderr
-    assert said.startswith("tightgap: out of memory")
-    assert said.count("\n") == 1
-    assert not list(tmp_path.iterdir())
+    tg.generate("qmkp", items=5).save(tmp_path / "a.json")
+    (tmp_path / "greedy.py").write_text(
+        "import tightgap as tg\ntg.register_method('qmkp', 'all')(lambda *_: bytearray(10**18))"
+    )
+    line = "solve qmkp a.json --plugin greedy.py --method all"
+    said = tightgap(*line.split(), code=3, cwd=tmp_path).stderr
+    assert said == "tightgap: out of memory; allow more, or take a smaller instance\n"
 
 
 @pytest.mark.parametrize("flag", ["--output", "--table", "--plot"])

@@ -2,7 +2,7 @@ import pytest
 
 import tightgap as tg
 from support.cli import tightgap
-from tightgap.experiments.plan import load_plan
+from tightgap.experiments.plan import read_outline
 
 PLAN = """
 problem = "qmkp"
@@ -24,7 +24,7 @@ def plan(tmp_path):
 
 
 def test_grids_multiply_and_a_method_without_randomness_runs_once(plan):
-    loaded = load_plan(plan)
+    loaded = read_outline(plan).expand()
     assert len(loaded.tasks) == 4 * (1 + 2 * 2)
     labels = {task.treatment.label for task in loaded.tasks}
     assert labels == {"planes", "search", "search population=4"}
@@ -40,16 +40,19 @@ def test_a_dry_run_lists_and_stores_nothing(plan):
 
 
 def test_a_key_follows_content_and_not_names(plan):
-    before = {task.key for task in load_plan(plan).tasks}
+    before = {task.key for task in read_outline(plan).expand().tasks}
     (plan.parent / "data/1.json").rename(plan.parent / "data/other.json")
-    assert {task.key for task in load_plan(plan).tasks} == before
+    assert {task.key for task in read_outline(plan).expand().tasks} == before
     plan.write_text(PLAN.replace("time_limit = 2", "time_limit = 3"))
-    assert not {task.key for task in load_plan(plan).tasks} & before
+    assert not {task.key for task in read_outline(plan).expand().tasks} & before
 
 
 def test_names_give_attributes(plan):
     plan.write_text(PLAN + "name_pattern = '(?P<number>\\d+)'")
-    assert {task.subject.attributes["number"] for task in load_plan(plan).tasks} == {1, 2}
+    assert {task.subject.attributes["number"] for task in read_outline(plan).expand().tasks} == {
+        1,
+        2,
+    }
 
 
 @pytest.mark.parametrize(

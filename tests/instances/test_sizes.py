@@ -8,7 +8,7 @@ import pytest
 from numpy.lib import format as npy
 
 import tightgap as tg
-from tightgap.instances import sizes
+from tightgap.core import sizes
 
 BILLION = 10**9
 REFUSAL = (

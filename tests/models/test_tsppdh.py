@@ -112,5 +112,7 @@ def test_separation_misses_no_subtour(seed):
 @pytest.mark.parametrize("method", ["mip:flow", "lp:flow"])
 def test_a_large_model_is_refused_with_advice(method):
     instance = tg.generate("tsppdh", customers=300)
-    with pytest.raises(tg.UnsupportedError, match=r"90,300 arcs.*200 customers; auto"):
+    with pytest.raises(
+        tg.UnsupportedError, match=r"300 customers would need about 450 MB.*200; auto"
+    ):
         tg.solve(instance, method)

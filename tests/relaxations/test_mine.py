@@ -91,8 +91,7 @@ def test_a_negative_upper_limit_is_refuted_even_with_an_empty_pit():
 
 
 def test_past_the_size_limit_the_search_falls_back_on_the_pit(monkeypatch):
-    for module in ("expansion", "lagrangian"):
-        monkeypatch.setattr(f"tightgap.relaxations.mine.{module}.SIZE", SIZE._replace(most=3))
+    monkeypatch.setattr("tightgap.relaxations.mine.expansion.SIZE", SIZE._replace(most=3))
     mine = tg.Cpit([3, 4], [(1, 0)], [[1, 1]], [[1, 1]], discount_rate=1)
     result = tg.solve(mine, "search", iterations=5)
     assert (result.objective, result.bound) == (5, 7)

@@ -16,6 +16,7 @@ from tightgap.core.method import Recomputed, pick, resolve
 from tightgap.core.parameters import fill
 from tightgap.core.result import Certificate, Result
 from tightgap.core.run import Options
+from tightgap.core.sizes import NoRoomError
 from tightgap.core.text import printable, show_number
 
 BoundCheck = Literal["none", "recomputed", "solver", "unconfirmed", "wrong"]
@@ -123,6 +124,9 @@ def _check_bound(
         return "unconfirmed"
     try:
         proof = verifier(instance, certificate, budget)
+    except NoRoomError as error:
+        findings.append(f"{claim} is NOT confirmed: {error}")
+        return "unconfirmed"
     except (CertificateError, InputError) as error:
         faults.append(f"{claim} is not proven: {error}")
         return "wrong"

@@ -1,28 +1,81 @@
-"""Size limits, and the one way of refusing what is past them. docs/limits.md lists them."""
+"""Refusing what is too large, before memory is spent on it. docs/limits.md lists the limits."""
 
+import contextlib
+import math
+import os
+from decimal import Decimal
+from pathlib import Path
 from typing import NamedTuple
 
 from tightgap.core.errors import InputError, UnsupportedError
 
+_LIBRARIES = 500_000_000  # The address space that Python and our imports take.
+_ALWAYS_FITS = 100_000_000
+_UNITS = ("MB", "GB", "TB", "PB", "EB")
 
-class SizeLimit(NamedTuple):
+
+class NoRoomError(UnsupportedError):
+    """The size is within our limit, but not within the memory at hand."""
+
+
+class Limit(NamedTuple):
+    """The most of something that an instance may have, and what to do with more."""
+
+    noun: str
     most: int
-    unit: str  # What is counted, in the plural.
-    bytes_each: float  # Roughly, as measured.
-    instead: str  # What would work.
-    error: type[InputError] = UnsupportedError
+    instead: str
 
-    def require(self, subject: str, count: int) -> None:
-        """Call this before anything of that size is allocated."""
+    def require(self, count: int, memory: int, *, or_more: bool = False) -> None:
+        """Refuse `count` past the limit, or if its estimated bytes cannot be had.
+
+        `or_more` says that the counting stopped early.
+        """
+        count, memory = int(count), int(memory)
+        obstacle = f"the limit is {self.most:,}"
         if count > self.most:
-            raise self.error(
-                f"{subject} would have {count:,} {self.unit}, past the limit of {self.most:,}, "
-                f"and need about {show_bytes(count * self.bytes_each)}; {self.instead}"
-            )
+            error = self.error
+        elif memory > _ALWAYS_FITS and memory > (room := _memory_allowed()):
+            error, obstacle = NoRoomError, f"{obstacle}, but only {_bytes(room)} is available"
+        else:
+            return
+        asked = f"{count:,}" if count < 10**18 else f"{Decimal(count):.1e}"
+        need = "or more would need over" if or_more else "would need about"
+        raise error(
+            f"{asked} {self.noun} {need} {_bytes(memory)} of memory; {obstacle}; {self.instead}"
+        )
+
+    @property
+    def error(self) -> type[InputError]:
+        return InputError
 
 
-def show_bytes(count: float) -> str:
-    """To two digits, since it is an estimate."""
-    name, size = next((n, s) for n, s in (("TB", 1e12), ("GB", 1e9), ("MB", 0)) if count >= s)
-    rounded = float(f"{count / (size or 1e6):.2g}")
-    return f"{rounded:,.12g} {name}"
+class MethodLimit(Limit):
+    """The most that a formulation or a relaxation takes, where another method takes more."""
+
+    @property
+    def error(self) -> type[InputError]:
+        return UnsupportedError
+
+
+def _memory_allowed() -> float:
+    """The least of the machine's memory, the container's and this process's cap."""
+    caps = [math.inf]
+    with contextlib.suppress(AttributeError, ValueError, OSError):
+        caps.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    with contextlib.suppress(ValueError, OSError):
+        caps.append(int(Path("/sys/fs/cgroup/memory.max").read_text(encoding="ascii")))
+    with contextlib.suppress(ImportError):
+        import resource
+
+        if (cap := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
+            caps.append(max(cap - _LIBRARIES, 0))
+    return min(caps)
+
+
+def _bytes(count: float) -> str:
+    amount = max(Decimal(count) / 10**6, Decimal(1))
+    for unit in _UNITS:
+        if amount < 1000:
+            return f"{amount:.{int(amount < 10)}f} {unit}"
+        amount /= 1000
+    return f"{Decimal(count):.1e} bytes"

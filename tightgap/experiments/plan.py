@@ -67,10 +67,6 @@ def read_outline(source: PlanSource, store: files.PathLike | None = None) -> Out
     return Outline(content, Path(store), path)
 
 
-def load_plan(source: PlanSource) -> Plan:
-    return read_outline(source).expand()
-
-
 def plan_tasks(content: Mapping[str, Any], folder: Path) -> list[Task]:
     """The different runs that a plan's keys ask for."""
     _require_known(content, _PLAN_KEYS, "plan key")

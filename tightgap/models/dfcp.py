@@ -7,17 +7,18 @@ x[j, k] gives envelope j the type k, and y[i, j] puts receipt i into envelope j.
 import pyomo.environ as pyo
 
 from tightgap.core.instance import Solution
-from tightgap.core.sizes import SizeLimit
+from tightgap.core.sizes import MethodLimit
 from tightgap.instances.dfcp.instance import Dfcp, receipts_of
 from tightgap.models.mip.matrix import Values
 
-SIZE = SizeLimit(1_000_000, "variables", 800, "auto needs no formulation")
+SIZE = MethodLimit("variables", 1_000_000, "auto needs no formulation")
 
 
 def assignment(instance: Dfcp) -> pyo.ConcreteModel:
     """The paper's model (1) to (5), in which an envelope may stay unused."""
     envelopes, types = most_envelopes(instance), len(instance.types)
-    SIZE.require("the formulation", envelopes * (instance.coupons + types))
+    variables = envelopes * (instance.coupons + types)
+    SIZE.require(variables, 800 * variables)
     # Money is in whole units, so that a missing cent is far outside a solver's tolerance.
     value, count, amount, _ = (part.tolist() for part in receipts_of(instance))
     reward = instance.types[:, 2].tolist()

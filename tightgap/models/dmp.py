@@ -9,11 +9,11 @@ import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
 from tightgap.core.instance import Solution
-from tightgap.core.sizes import SizeLimit
+from tightgap.core.sizes import MethodLimit
 from tightgap.instances.dmp.instance import Dmp, conflict_cliques, empty_plan
 from tightgap.models.mip.matrix import Values
 
-SIZE = SizeLimit(3_000_000, "offers", 1500, "auto and lagrangian need no formulation")
+SIZE = MethodLimit("offers", 3_000_000, "auto and lagrangian need no formulation")
 
 
 def standard(instance: Dmp) -> pyo.ConcreteModel:
@@ -39,7 +39,8 @@ def strong(instance: Dmp) -> pyo.ConcreteModel:
 def campaign_core(instance: Dmp) -> pyo.ConcreteModel:
     """The objective (1), the hurdle (2), budgets (3), client limits (4) and quotas (5)."""
     available = instance.available
-    SIZE.require("the formulation", int(available.sum()))
+    offers = int(available.sum())
+    SIZE.require(offers, 1300 * offers)
     model = pyo.ConcreteModel(name="dmp")
     model.C = pyo.RangeSet(0, instance.clients - 1)
     model.P = pyo.RangeSet(0, instance.products - 1)
@@ -61,8 +62,8 @@ def campaign_core(instance: Dmp) -> pyo.ConcreteModel:
         return sum(cost[i] * x[i, j] for i in model.reach[j]) <= float(instance.budgets[j]) * y[j]
 
     def limit(_: pyo.ConcreteModel, i: int) -> pyo.Expression:
-        offers = [x[i, j] for j in np.flatnonzero(available[i]).tolist()]
-        return sum(offers) <= int(instance.limits[i]) if offers else pyo.Constraint.Skip
+        own = [x[i, j] for j in np.flatnonzero(available[i]).tolist()]
+        return sum(own) <= int(instance.limits[i]) if own else pyo.Constraint.Skip
 
     def quota(_: pyo.ConcreteModel, j: int) -> pyo.Expression:
         return sum(x[i, j] for i in model.reach[j]) >= int(instance.quotas[j]) * y[j]

@@ -4,11 +4,11 @@ import pyomo.environ as pyo
 
 from tightgap.core.errors import UnsupportedError
 from tightgap.core.instance import Solution
-from tightgap.core.sizes import SizeLimit
+from tightgap.core.sizes import MethodLimit
 from tightgap.instances.mgs.instance import Mgs, distinct_numbers
 from tightgap.models.mip.matrix import Values
 
-SIZE = SizeLimit(200_000, "variables", 1500, "auto needs no formulation")
+SIZE = MethodLimit("variables", 200_000, "auto needs no formulation")
 # A binary may be 1e-6 off, and each slot multiplies that by up to the largest number. Up to this
 # limit the error of a whole sum stays well below one half.
 LARGEST_IN_SLOTS = 10_000
@@ -17,7 +17,8 @@ LARGEST_IN_SLOTS = 10_000
 def knapsack(instance: Mgs) -> pyo.ConcreteModel:
     """Figure 1 of Lozano et al.: y[j] makes j a generator, and x[j, s] puts it into s."""
     numbers = distinct_numbers(instance).tolist()
-    SIZE.require("the formulation knapsack", sum(numbers) + numbers[-1])
+    variables = sum(numbers) + numbers[-1]
+    SIZE.require(variables, 1100 * variables)
     model = pyo.ConcreteModel(name="mgs")
     model.S = pyo.Set(initialize=numbers)
     model.J = pyo.RangeSet(1, numbers[-1])
@@ -41,7 +42,8 @@ def slots(instance: Mgs) -> pyo.ConcreteModel:
             f"slots takes numbers up to {LARGEST_IN_SLOTS:,}, not {largest:,}, since a solver's "
             "tolerances could give a wrong bound; auto needs no formulation"
         )
-    SIZE.require("the formulation slots", 2 * count * (len(numbers) + 1))
+    variables = 2 * count * (len(numbers) + 1)
+    SIZE.require(variables, 1700 * variables)
     model = pyo.ConcreteModel(name="mgs")
     model.S = pyo.Set(initialize=numbers)
     model.K = pyo.RangeSet(0, count - 1)

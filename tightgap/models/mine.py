@@ -13,12 +13,12 @@ import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
 from tightgap.core.instance import Solution
-from tightgap.core.sizes import SizeLimit
+from tightgap.core.sizes import MethodLimit
 from tightgap.instances.mine.schedule import Cpit
 from tightgap.models.mip.matrix import Values
 
-SIZE = SizeLimit(
-    6_000_000, "coefficients", 200, "lagrangian gives the same LP bound and auto a schedule"
+SIZE = MethodLimit(
+    "coefficients", 6_000_000, "lagrangian gives the same LP bound and auto a schedule"
 )
 
 Term = tuple[float, Any]  # A weight and a variable.
@@ -30,7 +30,7 @@ def at(instance: Cpit) -> pyo.ConcreteModel:
     """The model (1.1) to (1.5)."""
     arcs, periods = len(instance.precedences), instance.periods
     others = 2 * instance.blocks + np.count_nonzero(instance.usage)
-    model = mine_core(instance, "at", periods * (arcs * (periods + 1) + others))
+    model = mine_core(instance, periods * (arcs * (periods + 1) + others))
     model.x = x = pyo.Var(model.B, model.T, domain=pyo.Binary)
 
     def precedence(_: pyo.ConcreteModel, b: int, above: int, t: int) -> pyo.Expression:
@@ -46,7 +46,7 @@ def at(instance: Cpit) -> pyo.ConcreteModel:
 def by(instance: Cpit) -> pyo.ConcreteModel:
     """The cumulative model, in which x[b, t] is y[b, t] - y[b, t - 1]."""
     each_period = 2 * (len(instance.precedences) + np.count_nonzero(instance.usage))
-    model = mine_core(instance, "by", instance.periods * (each_period + 3 * instance.blocks))
+    model = mine_core(instance, instance.periods * (each_period + 3 * instance.blocks))
     model.y = y = pyo.Var(model.B, model.T, domain=pyo.Binary)
 
     def mined(weight: float, b: int, t: int) -> list[Term]:
@@ -63,9 +63,9 @@ def by(instance: Cpit) -> pyo.ConcreteModel:
     return model
 
 
-def mine_core(instance: Cpit, name: str, entries: int) -> pyo.ConcreteModel:
+def mine_core(instance: Cpit, entries: int) -> pyo.ConcreteModel:
     """The sets of blocks, periods, resources and precedences."""
-    SIZE.require(f"the formulation {name}", entries)
+    SIZE.require(entries, 200 * entries)
     model = pyo.ConcreteModel(name="cpit")
     model.B = pyo.RangeSet(0, instance.blocks - 1)
     model.T = pyo.RangeSet(0, instance.periods - 1)

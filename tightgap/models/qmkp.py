@@ -14,11 +14,11 @@ import pyomo.environ as pyo
 from tightgap.core.errors import UnsupportedError
 from tightgap.core.instance import Solution
 from tightgap.core.parameters import parameter
-from tightgap.core.sizes import SizeLimit
+from tightgap.core.sizes import MethodLimit
 from tightgap.instances.qmkp.instance import Qmkp, require_non_negative_pairs, whole_weights
 from tightgap.models.mip.matrix import Values
 
-SIZE = SizeLimit(3_000_000, "products of variables", 2000, "auto and search need no formulation")
+SIZE = MethodLimit("products of variables", 3_000_000, "auto and search need no formulation")
 
 Triple = tuple[int, int, int]
 
@@ -30,7 +30,7 @@ class ModelParameters:
 
 def qf(instance: Qmkp, parameters: ModelParameters) -> pyo.ConcreteModel:
     """The quadratic model (3.8) to (3.11)."""
-    model = assignment_core(instance, parameters)
+    model = assignment_core(instance, parameters, product_bytes=200)
     x, pair = model.x, instance.pair_profits.tolist()
     triples = ((i, j, k) for i, j, k in unordered_triples(instance) if pair[i][j])
     maximise(model, instance, (pair[i][j] * x[i, k] * x[j, k] for i, j, k in triples))
@@ -52,7 +52,7 @@ def glov(instance: Qmkp, parameters: ModelParameters) -> pyo.ConcreteModel:
     """Glover's linearisation (3.20) to (3.22): z[i, k] is what x[i, k] earns with later items."""
     if instance.magnitude < 0.01:  # This model has profits in its rows, which are not rescaled.
         raise UnsupportedError("glov needs profits above a solver's tolerances; scale them up")
-    model = assignment_core(instance, parameters)
+    model = assignment_core(instance, parameters, product_bytes=200)
     later = np.triu(instance.pair_profits)
     least = (instance.profits + np.minimum(later, 0).sum(axis=1)).tolist()
     most = (instance.profits + np.maximum(later, 0).sum(axis=1)).tolist()
@@ -78,7 +78,7 @@ def glov(instance: Qmkp, parameters: ModelParameters) -> pyo.ConcreteModel:
 
 def rlt1(instance: Qmkp, parameters: ModelParameters) -> pyo.ConcreteModel:
     """The level-1 RLT model (3.24) to (3.30)."""
-    model = assignment_core(instance, parameters)
+    model = assignment_core(instance, parameters, product_bytes=2300)
     add_symmetric_pairs(model, instance, ordered_triples(instance), pyo.Binary)
     add_forced_products(model)
     add_capacity_times_item(model, instance)
@@ -114,9 +114,12 @@ def mdrlt1(instance: Qmkp, parameters: ModelParameters) -> pyo.ConcreteModel:
     return model
 
 
-def assignment_core(instance: Qmkp, parameters: ModelParameters) -> pyo.ConcreteModel:
+def assignment_core(
+    instance: Qmkp, parameters: ModelParameters, product_bytes: int = 1400
+) -> pyo.ConcreteModel:
     """The variables x with capacities (3.9) and at most one knapsack an item (3.10)."""
-    SIZE.require("the formulation", instance.items**2 * instance.knapsacks)
+    products = instance.items**2 * instance.knapsacks
+    SIZE.require(products, product_bytes * products)
     model = pyo.ConcreteModel(name="qmkp")
     model.N = pyo.RangeSet(0, instance.items - 1)
     model.M = pyo.RangeSet(0, instance.knapsacks - 1)

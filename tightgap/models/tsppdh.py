@@ -15,14 +15,12 @@ from tightgap.core.budget import Budget
 from tightgap.core.errors import InputError, quoted
 from tightgap.core.instance import Solution
 from tightgap.core.parameters import parameter
-from tightgap.core.sizes import SizeLimit
+from tightgap.core.sizes import MethodLimit
 from tightgap.instances.tsppdh.instance import Route, Tsppdh, route_of, simulate
 from tightgap.models.mip.matrix import Values
 from tightgap.models.subtours import Nodes, held_karp_subtours, violated_subtours
 
-SIZE = SizeLimit(
-    200 * 201, "arcs", 5000, "it takes 200 customers; auto, search and lagrangian take more"
-)
+SIZE = MethodLimit("customers", 200, "auto, search and lagrangian need no formulation")
 _MOST_LOAD = 10_000
 _LIGHT_SHARE = 1e-3  # A smaller share of all loads could leak through a solver's tolerances.
 
@@ -33,7 +31,7 @@ class FlowParameters:
     subtours: tuple[str, ...] = parameter((), "cuts to begin with, as sets of nodes: 1+2+3,4+7")
 
     def settled(self, instance: Tsppdh, budget: Budget) -> "FlowParameters":
-        SIZE.require("the formulation", instance.customers * (instance.customers + 1))
+        SIZE.require(instance.customers, 5000 * instance.customers**2)
         return self._adding(held_karp_subtours(instance.distances, budget) if self.separate else [])
 
     def tightened(self, instance: Tsppdh, values: Values) -> "FlowParameters":

@@ -33,6 +33,8 @@ def _branch_and_price(instance: Qmkp, run: Run, evolution: Evolution) -> None:
         if budget.iterations is None:
             evolution.search(budget.within(seconds / 3))
 
+    if budget.over:  # With thousands of items, the first steps below take a second.
+        return
     columns = Columns(instance, run.rng)
     for member in evolution.members:
         columns.add_solution(member.places)

@@ -1,8 +1,8 @@
 """Receipts and envelope types, and the checker of a distribution."""
 
-from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from tightgap.core.errors import InfeasibleError, InputError
 from tightgap.core.instance import Solution
+from tightgap.core.sizes import Limit
 from tightgap.instances.base import BuiltIn
 from tightgap.instances.numbers import (
     LARGEST_TOTAL,
@@ -18,7 +19,6 @@ from tightgap.instances.numbers import (
     frozen,
     index_lists,
 )
-from tightgap.instances.sizes import Limit
 
 KOSOVO = ((30, 250, 10), (40, 500, 15), (50, 800, 20))
 RECEIPTS = Limit("receipts", 2_000_000, "split them into lists, and fill envelopes from each")
@@ -84,8 +84,8 @@ class Dfcp(BuiltIn):
         listed["coupons"] = [envelope.get("coupons") for envelope in envelopes]
         (kinds,) = index_lists(listed, "type", len(self.types), "type")
         contents = index_lists(listed, "coupons", self.coupons, "receipt")
-        uses = Counter(coupon for coupons in contents for coupon in coupons)
-        violations = [f"receipt {coupon} is used {n} times" for coupon, n in uses.items() if n > 1]
+        uses = np.bincount(np.fromiter(chain.from_iterable(contents), np.int64))
+        violations = [f"receipt {i} is used {uses[i]} times" for i in np.flatnonzero(uses > 1)]
         values, counts, amounts, rewards = self._whole
         for number, (kind, coupons) in enumerate(zip(kinds, contents, strict=True)):
             if len(coupons) < counts[kind]:

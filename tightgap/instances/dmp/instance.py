@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from tightgap.core.errors import InfeasibleError, InputError
 from tightgap.core.instance import Solution
+from tightgap.core.sizes import Limit
 from tightgap.instances.base import BuiltIn
 from tightgap.instances.numbers import (
     LARGEST_TOTAL,
@@ -20,7 +21,6 @@ from tightgap.instances.numbers import (
     frozen,
     index_lists,
 )
-from tightgap.instances.sizes import Limit
 
 MOST_DECIMALS = 6
 _PRODUCTS = Limit("products", 500, "plan groups of products as separate campaigns")

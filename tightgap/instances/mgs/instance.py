@@ -1,16 +1,18 @@
 """A list of positive integers, and the checker of a generating set."""
 
+import gc
 import operator
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
 from tightgap.core.errors import InfeasibleError, InputError, quoted
 from tightgap.core.instance import Solution
+from tightgap.core.sizes import Limit
 from tightgap.instances.base import BuiltIn
 from tightgap.instances.numbers import frozen, index_lists
-from tightgap.instances.sizes import Limit
 
 LARGEST = 2**63 - 1
 NUMBERS = Limit(
@@ -95,7 +97,18 @@ def generating_set(instance: Mgs, generators: Sequence[int], uses: np.ndarray) -
     kept = sorted(np.flatnonzero(uses.any(axis=0)).tolist(), key=lambda k: generators[k])
     uses = uses[instance._ranks][:, kept]
     positions, ends = np.nonzero(uses)[1].tolist(), uses.sum(axis=1).cumsum().tolist()
-    return {
-        "generators": [operator.index(generators[k]) for k in kept],
-        "subsets": [positions[start:end] for start, end in zip([0, *ends], ends, strict=False)],
-    }
+    with _collector_paused():
+        subsets = [positions[start:end] for start, end in zip([0, *ends], ends, strict=False)]
+    return {"generators": [operator.index(generators[k]) for k in kept], "subsets": subsets}
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """It would scan a million new lists over and over, for longer than it takes to make them."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()

@@ -8,10 +8,10 @@ import numpy as np
 from scipy import ndimage
 
 from tightgap.core.parameters import parameter
+from tightgap.core.sizes import Limit
 from tightgap.instances.mine.pit import Upit, require_size
 from tightgap.instances.mine.schedule import Cpit
 from tightgap.instances.mine.slopes import slope_arcs
-from tightgap.instances.sizes import Limit
 
 _BLOCKS = Limit("generated blocks", 4_000_000, "set a smaller width or depth")
 _BENCHES = 8

@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 
 from tightgap.core.errors import InfeasibleError, InputError
 from tightgap.core.instance import Solution
+from tightgap.core.sizes import Limit
 from tightgap.instances.base import BuiltIn
 from tightgap.instances.mine.precedence import Precedence
 from tightgap.instances.numbers import LARGEST_TOTAL, finite_array, index_lists, typical_size
-from tightgap.instances.sizes import Limit
 
 MOST_PERIODS = 1000
 _BLOCKS = Limit("blocks", 20_000_000, "merge neighbouring blocks into larger ones")
@@ -94,7 +94,7 @@ class Upit(Mine):
         violations = [f"block {block} is listed twice" for block in np.flatnonzero(uses > 1)[:100]]
         if violations := violations + self._precedence.violations(uses == 0):
             raise InfeasibleError(violations)
-        return math.fsum(self.values[blocks])
+        return math.fsum(self.values[uses > 0].tolist())
 
 
 def require_size(blocks: int, resources: int = 0, periods: int = 1) -> None:

@@ -60,7 +60,8 @@ class Precedence:
 
     def violations(self, times: np.ndarray) -> list[str]:
         """The first blocks that are mined before one they require. Unmined is latest."""
-        broken = np.flatnonzero(times[self.required] > times[self.owners])[:100]
+        own_times = np.repeat(times, np.diff(self.starts))
+        broken = np.flatnonzero(times.take(self.required) > own_times)[:100]
         pairs = zip(self.owners[broken], self.required[broken], strict=True)
         return [
             f"block {block} is mined while block {above} still covers it" for block, above in pairs

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from tightgap.core.errors import InputError
-from tightgap.instances.sizes import Limit
+from tightgap.core.sizes import Limit
 
 MOST_CELLS = 200_000_000
 MOST_OFFSETS = 20_000

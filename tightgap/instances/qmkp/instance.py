@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from tightgap.core.errors import InfeasibleError, InputError, UnsupportedError
 from tightgap.core.instance import Solution
+from tightgap.core.sizes import Limit
 from tightgap.instances.base import BuiltIn
 from tightgap.instances.numbers import (
     LARGEST_TOTAL,
@@ -21,7 +22,6 @@ from tightgap.instances.numbers import (
     index_lists,
     typical_size,
 )
-from tightgap.instances.sizes import Limit
 
 FORMAT = 1
 _ITEMS = Limit("items", 5000, "split the items and the knapsacks into groups, and solve each")

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from tightgap.core.errors import InfeasibleError, InputError
 from tightgap.core.instance import Solution
+from tightgap.core.sizes import Limit
 from tightgap.instances.base import BuiltIn
 from tightgap.instances.numbers import (
     LARGEST_TOTAL,
@@ -19,7 +20,6 @@ from tightgap.instances.numbers import (
     frozen,
     typical_size,
 )
-from tightgap.instances.sizes import Limit
 
 _CUSTOMERS = Limit("customers", 10_000, "split them into districts, and plan a tour for each")
 _DECIMALS = 6

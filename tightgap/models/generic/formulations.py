@@ -12,13 +12,13 @@ import pyomo.environ as pyo
 from scipy import sparse
 
 from tightgap.core.errors import UnsupportedError
-from tightgap.core.sizes import SizeLimit
+from tightgap.core.sizes import MethodLimit
 from tightgap.models.generic.instance import Model, decode, encode
 
 __all__ = ["decode", "encode", "fgw", "glov", "original", "rlt1"]
 
-FGW_SIZE = SizeLimit(2_000_000, "products of variables", 1700, "glov is smaller")
-RLT_SIZE = SizeLimit(5_000_000, "terms", 250, "fgw and glov are smaller")
+FGW_SIZE = MethodLimit("products of variables", 2_000_000, "glov is smaller")
+RLT_SIZE = MethodLimit("terms", 5_000_000, "fgw and glov are smaller")
 
 Products = dict[tuple[int, int], float]  # By the two variables, the lower number first.
 
@@ -38,7 +38,7 @@ def original(instance: Model) -> pyo.ConcreteModel:
 def fgw(instance: Model) -> pyo.ConcreteModel:
     """Fortet, Glover and Woolsey: a variable for each product."""
     cost, products = split_objective(instance, "fgw")
-    FGW_SIZE.require("the formulation fgw", len(products))
+    FGW_SIZE.require(len(products), 1700 * len(products))
     model = model_core(instance)
     add_products(model, products)
     set_objective(model, instance, cost, (q * model.y[pair] for pair, q in products.items()))
@@ -75,7 +75,7 @@ def rlt1(instance: Model) -> pyo.ConcreteModel:
     factors = np.flatnonzero(binary).tolist()
     rows = np.flatnonzero(abs(matrix.rows) @ ~binary == 0)
     terms = len(factors) * (4 * len(factors) + 3 * matrix.rows[rows].nnz)
-    RLT_SIZE.require("the formulation rlt1", terms)
+    RLT_SIZE.require(terms, 250 * terms)
     model = model_core(instance)
     add_products(model, combinations(factors, 2))
     model.multiplied, x, y = pyo.ConstraintList(), model.x, model.y

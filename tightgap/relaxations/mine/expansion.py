@@ -10,15 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from tightgap.core.budget import Budget
-from tightgap.core.sizes import SizeLimit
+from tightgap.core.sizes import MethodLimit
 from tightgap.instances.mine.pit import precedence_of
 from tightgap.instances.mine.schedule import Cpit
 from tightgap.relaxations.mine.closure import Closure, ClosureSolver
 
-SIZE = SizeLimit(
-    100_000_000,
+SIZE = MethodLimit(
     "pairs of a block and a period",
-    100,
+    100_000_000,
     "auto works, with the ultimate pit as its bound",
 )
 _ROUNDING = 1e-15
@@ -46,10 +45,14 @@ def useful_blocks(instance: Cpit, budget: Budget) -> Useful:
     return Useful(np.flatnonzero(pit.inside), pit.bound)
 
 
+def require_size(nodes: int) -> None:
+    SIZE.require(nodes, 100 * nodes)
+
+
 class Expansion:
     def __init__(self, instance: Cpit, useful: Useful) -> None:
         self.instance, self.blocks = instance, useful.blocks
-        SIZE.require("the LP", len(self.blocks) * instance.periods)
+        require_size(len(self.blocks) * instance.periods)
         self.values, self.usage = instance.values[self.blocks], instance.usage[:, self.blocks]
         self.solver = ClosureSolver(precedence_of(instance).among(self.blocks), instance.periods)
         # The pit is exact for values rounded up in their last bit; this covers the difference.

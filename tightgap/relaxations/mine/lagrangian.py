@@ -4,6 +4,7 @@ A closure under the current multipliers gives a bound and divides the master's c
 gives new multipliers. Closures have whole corners, so the two meet at the value of the LP.
 """
 
+import contextlib
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,12 +12,13 @@ import numpy as np
 
 from tightgap.core.budget import Budget
 from tightgap.core.certificates import CertificateError, numbers
+from tightgap.core.errors import UnsupportedError
 from tightgap.core.method import Recomputed
 from tightgap.core.parameters import parameter
 from tightgap.core.result import Certificate
 from tightgap.core.run import Run
 from tightgap.instances.mine.schedule import Cpit
-from tightgap.relaxations.mine.expansion import SIZE, Expansion, useful_blocks
+from tightgap.relaxations.mine.expansion import Expansion, require_size, useful_blocks
 from tightgap.relaxations.mine.partition import Partition, Restricted
 
 _CLASSES_A_PERIOD = 30  # With more, classes are merged at the next improvement.
@@ -39,7 +41,7 @@ class Guide(NamedTuple):
 
 def lagrangian(instance: Cpit, run: Run, parameters: LagrangianParameters) -> None:
     guide = prove_bound(instance, run, run.budget, parameters.tolerance)
-    SIZE.require("the LP", len(guide.blocks) * instance.periods)
+    require_size(len(guide.blocks) * instance.periods)
 
 
 def prove_bound(instance: Cpit, run: Run, budget: Budget, tolerance: float = 1e-5) -> Guide:
@@ -47,10 +49,10 @@ def prove_bound(instance: Cpit, run: Run, budget: Budget, tolerance: float = 1e-
     nothing = np.zeros(instance.upper.shape)
     run.prove(useful.pit_value, _certificate(nothing))
     mined, multipliers = np.zeros((1, len(useful.blocks)), dtype=np.float32), nothing
-    if 0 < len(useful.blocks) * instance.periods <= SIZE.most and not budget.over:
-        expansion = Expansion(instance, useful)
-        if (found := _descend(expansion, run, budget, tolerance)) is not None:
-            mined, multipliers = found
+    if len(useful.blocks) and not budget.over:
+        with contextlib.suppress(UnsupportedError):  # Past its size limit, the pit is the bound.
+            found = _descend(Expansion(instance, useful), run, budget, tolerance)
+            mined, multipliers = found or (mined, multipliers)
     if not mined.any():  # With no time for the LP, the pit is the best guide.
         mined[-1] = 1
     expected = np.full(instance.blocks, float(instance.periods))

@@ -15,7 +15,7 @@ from tightgap.core.method import Recomputed
 from tightgap.core.parameters import parameter
 from tightgap.core.result import Certificate
 from tightgap.core.run import Options, Run
-from tightgap.core.sizes import SizeLimit
+from tightgap.core.sizes import MethodLimit
 from tightgap.instances.qmkp.instance import Qmkp, require_non_negative_pairs, whole_weights
 from tightgap.relaxations.bundle import BundleParameters, Evaluation, minimise
 from tightgap.relaxations.qmkp.pseudo_mkp import (
@@ -28,8 +28,7 @@ from tightgap.relaxations.qmkp.real_knapsack import solve_knapsack
 
 _NAME = "lagrangian:drlt1"
 _EFFORT = 5_000_000  # Steps for one knapsack.
-# The bundle keeps hundreds of vectors with an entry for each multiplier.
-_SIZE = SizeLimit(250_000, "multipliers", 4000, "planes gives nearly the bound of lp:drlt1")
+_SIZE = MethodLimit("multipliers", 250_000, "planes gives nearly the bound of lp:drlt1")
 
 
 @dataclass(frozen=True)
@@ -49,7 +48,8 @@ class _Relaxation:
         if separable:
             self._capacities, self._copies = np.unique(capacities, return_counts=True)
         self.shape = len(self._copies), instance.items * (instance.items - 1) // 2
-        _SIZE.require(_NAME, self.shape[0] * self.shape[1])
+        multipliers = self.shape[0] * self.shape[1]
+        _SIZE.require(multipliers, 4000 * multipliers)  # The bundle keeps hundreds of such vectors.
         self._pairs = np.triu_indices(instance.items, 1)
 
     def choose_partners(
