@@ -1,5 +1,6 @@
 """The command line. Commands import the rest of the package only when they run."""
 
+import gc
 import os
 import sys
 
@@ -36,6 +37,8 @@ def main() -> None:
     # NumPy would otherwise use every core, whatever --threads says.
     for library in ("OMP", "OPENBLAS", "MKL"):
         os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+    # Imports make objects by the hundred thousand, and hardly any garbage.
+    gc.set_threshold(100_000)
     try:
         app(prog_name="tightgap")
     except TightgapError as error:
@@ -44,3 +47,5 @@ def main() -> None:
     except MemoryError as error:
         print(f"tightgap: {out_of_memory(error)}", file=sys.stderr)
         sys.exit(3)
+    finally:
+        gc.freeze()  # Spares the collections at exit, which take longer than a small solve.

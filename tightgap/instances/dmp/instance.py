@@ -6,7 +6,6 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Any, NamedTuple
 
-import networkx as nx
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -148,6 +147,10 @@ class Dmp(BuiltIn):
 
     @cached_property
     def _cliques(self) -> list[list[int]]:
+        if not self.cannibals:
+            return []
+        import networkx as nx
+
         graph, cover = nx.Graph(self.cannibals), set()
         for pair in self.cannibals:
             clique = list(pair)

@@ -2,7 +2,6 @@
 
 from functools import cached_property
 
-import networkx as nx
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
@@ -70,6 +69,8 @@ class Precedence:
     def _refuse_cycles(self) -> None:
         count, parts = csgraph.connected_components(self._graph, connection="strong")
         if count < self.blocks:
+            import networkx as nx
+
             members = np.flatnonzero(parts == np.bincount(parts).argmax())
             knot = nx.from_scipy_sparse_array(self.among(members)._graph, create_using=nx.DiGraph)
             cycle = [int(members[block]) for block, _ in nx.find_cycle(knot)]
