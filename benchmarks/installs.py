@@ -13,7 +13,8 @@ from typing import Any
 
 SOURCE = f"git+{Path(__file__).resolve().parents[1].as_uri()}"
 FIRST_SECONDS, WARM_SECONDS = 60, 2
-NOBODY = 65534
+# Root could write anyway, so it gives up that right.
+AS_A_USER = ["setpriv", "--bounding-set=-dac_override", "--inh-caps=-dac_override"]
 SMALL = [
     ("qmkp", "a.json", "items=15"),
     ("dmp", "a.txt", "clients=100"),
@@ -43,26 +44,28 @@ def install(way: str, scratch: Path) -> Path:
 
 
 def use(way: str, scratch: Path) -> bool:
-    tightgap, work, kept = install(way, scratch), scratch / "work", True
+    tightgap, work, kept = [str(install(way, scratch))], scratch / "work", True
     work.mkdir()
     how: dict[str, Any] = {"cwd": work, "env": {"HOME": str(work), "PATH": os.defpath}}
     if way == "read-only":  # The home folder too, so that no kernel can be cached.
-        call("chmod", "-R", "a+rX,a-w", scratch)
-        work.chmod(0o777)
+        call("chmod", "-R", "a-w", scratch)
+        work.chmod(0o700)
         how["env"]["HOME"] = str(scratch)
-        how |= {"user": NOBODY, "group": NOBODY} if os.getuid() == 0 else {}
+        tightgap = [*AS_A_USER, *tightgap] if os.getuid() == 0 else tightgap
     for problem, file, size in SMALL:
         if way != "read-only":  # Each problem compiles from nothing.
             how["env"]["NUMBA_CACHE_DIR"] = str(scratch / problem)
-        call(tightgap, "generate", problem, "--set", size, "--output", file, **how)
-        solve = (tightgap, "solve", problem, file, "--time-limit", 0.5, "--output", "r.json")
+        call(*tightgap, "generate", problem, "--set", size, "--output", file, **how)
+        solve = (*tightgap, "solve", problem, file, "--time-limit", 0.5, "--output", "r.json")
         first, second = call(*solve, **how), call(*solve, **how)
-        call(tightgap, "check", problem, file, "r.json", **how)
+        call(*tightgap, "check", problem, file, "r.json", **how)
         good = first < FIRST_SECONDS and (way == "read-only" or second < WARM_SECONDS)
         print("ok  " if good else "FAIL", way, problem, f"{first:.1f} s, then {second:.2f} s")
         kept &= good
-    call(tightgap, "reproduce", "dfcp-table-7", "--output", "table.html", **how)
+    call(*tightgap, "reproduce", "dfcp-table-7", "--output", "table.html", **how)
     print("ok  ", way, "reproduce", flush=True)
+    if way == "read-only" and next(scratch.rglob("*.nbi"), None):
+        raise SystemExit("kernels were cached, so the install was not read-only")
     return kept
 
 

@@ -12,7 +12,7 @@ from typing import Any
 
 import tightgap as tg
 
-SECONDS = 10
+SECONDS = 20
 # The file's suffix, the usual size and the tenfold one. A mine's size is its number of blocks.
 CASES: dict[str, tuple[str, dict[str, Any], dict[str, Any]]] = {
     "qmkp": ("json", {"items": 200, "knapsacks": 10}, {"items": 2000, "knapsacks": 10}),
@@ -31,11 +31,11 @@ def timed(function: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
     return function(*arguments), time.perf_counter() - started
 
 
-def measure(problem: str, size: dict[str, Any], file: Path) -> str:
+def measure(problem: str, size: dict[str, Any], seconds: float, file: Path) -> str:
     tg.generate(problem, **size).save(file)
     instance, reading = timed(tg.read, problem, file)
     plan = {"problem": problem, "instances": [str(file)], "methods": ["auto"]}
-    store = tg.run(plan | {"time_limit": SECONDS, "gap": 1e-4}, store=file.with_suffix(".sqlite"))
+    store = tg.run(plan | {"time_limit": seconds, "gap": 1e-4}, store=file.with_suffix(".sqlite"))
     (run,) = store.rows()
     result = store.result(run["key"])
     verdict, checking = timed(tg.check, instance, result)
@@ -53,8 +53,8 @@ def measure(problem: str, size: dict[str, Any], file: Path) -> str:
 if __name__ == "__main__":
     for problem in sys.argv[1:] or CASES:
         suffix, usual, tenfold = CASES[problem]
-        for round_, size in enumerate((usual, usual, tenfold)):  # The first loads the kernels.
+        for size, seconds in ((usual, 5), (usual, SECONDS), (tenfold, SECONDS)):
             with tempfile.TemporaryDirectory() as scratch:
-                figures = measure(problem, size, Path(scratch, f"instance.{suffix}"))
-            if round_:
+                figures = measure(problem, size, seconds, Path(scratch, f"instance.{suffix}"))
+            if seconds == SECONDS:  # The short run only loads the kernels.
                 print(problem, size, figures, flush=True)

@@ -27,7 +27,8 @@ def recompute(instance: Upit, certificate: Certificate, _: Budget) -> Recomputed
     )
     precedence = precedence_of(instance)
     arcs = precedence.owners.astype(np.int64) * size + precedence.required
-    if not np.isin(tails * size + heads, arcs).all():
+    used = tails * size + heads
+    if (arcs.searchsorted(used, "left") == arcs.searchsorted(used, "right")).any():  # Sorted.
         raise CertificateError("the flow uses an arc that is no precedence")
     flow = Flow(tails, heads, numbers(certificate, "amounts", shape, low=0))
     return Recomputed(bound_by_flow(instance.values, flow), "from the flow along the precedences")
