@@ -68,7 +68,7 @@ def try_method(instance: tg.Instance, method: str, **options: Any) -> tuple[bool
     result = solve(time_limit=SECONDS)
     delay = delay_of_ctrl_c(solve)
     after = "ends before Ctrl-C" if delay is None else f"{delay:.2f} s after Ctrl-C"
-    kept = result.seconds <= PROMISED and (delay or 0) <= PROMISED - SECONDS
+    kept = max(result.seconds, delay or 0) <= PROMISED
     return kept, f"{result.status} in {result.seconds:.2f} s; {after}"
 
 

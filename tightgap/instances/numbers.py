@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from fractions import Fraction
+from functools import partial
 from itertools import chain
 from typing import Any
 
@@ -72,12 +73,12 @@ def index_lists(solution: Any, key: str, size: int, noun: str) -> list[list[int]
     lists = solution.get(key) if isinstance(solution, dict) else None
     if not isinstance(lists, list) or not all(isinstance(part, list) for part in lists):
         raise InfeasibleError([f"the solution needs {key!r}, a list of lists of {noun}s"])
-    indices = list(chain.from_iterable(lists))
-    if indices and not (set(map(type, indices)) == {int} and _within(set(indices), size)):
-        wrong = next(x for x in indices if type(x) is not int or not 0 <= x < size)
+    indices = partial(chain.from_iterable, lists)
+    if not (set(map(type, indices())) <= {int} and _within(set(indices()), size)):
+        wrong = next(x for x in indices() if type(x) is not int or not 0 <= x < size)
         raise InfeasibleError([f"{noun} {wrong!r} is not an int from 0 to {size - 1}"])
     return lists
 
 
 def _within(indices: set[int], size: int) -> bool:
-    return min(indices) >= 0 and max(indices) < size
+    return not indices or (min(indices) >= 0 and max(indices) < size)

@@ -95,10 +95,12 @@ def generating_set(instance: Mgs, generators: Sequence[int], uses: np.ndarray) -
     Generators that no number uses are dropped, and the rest are sorted.
     """
     kept = sorted(np.flatnonzero(uses.any(axis=0)).tolist(), key=lambda k: generators[k])
-    uses = uses[instance._ranks][:, kept]
-    positions, ends = np.nonzero(uses)[1].tolist(), uses.sum(axis=1).cumsum().tolist()
+    uses = uses.take(kept, axis=1).take(instance._ranks, axis=0)
     with _collector_paused():
+        positions = (np.flatnonzero(uses) % len(kept)).tolist()
+        ends = np.count_nonzero(uses, axis=1).cumsum().tolist()
         subsets = [positions[start:end] for start, end in zip([0, *ends], ends, strict=False)]
+        del positions, ends  # So that the collector has less to scan when it resumes.
     return {"generators": [operator.index(generators[k]) for k in kept], "subsets": subsets}
 
 
