@@ -1,5 +1,6 @@
 import csv
 import io
+from dataclasses import replace
 
 import numpy as np
 import pyomo.environ as pyo
@@ -9,6 +10,7 @@ from hypothesis import strategies as st
 
 import tightgap as tg
 from support.model import assignment, location, optimum
+from tightgap.models.mip.backend import SOLVERS
 
 MODELS = st.builds(
     assignment,
@@ -177,3 +179,96 @@ def test_a_knapsack_block_may_hold_a_weight_past_64_bits():
     model.link = pyo.Constraint(expr=x[1] + x[2] <= 1)
     model.goal = pyo.Objective(expr=sum(x.values()), sense=pyo.maximize)
     assert tg.solve(model, "lagrangian", dualize="link").bound == pytest.approx(1)
+
+
+def tiny(domains, rows, goal, sense=pyo.maximize):
+    """`domains` has each variable's (integer, lower, upper); the constraints are r[1], r[2], ..."""
+    model = pyo.ConcreteModel()
+    model.x = x = pyo.Var(
+        range(len(domains)),
+        domain=lambda _, j: pyo.Integers if domains[j][0] else pyo.Reals,
+        bounds=lambda _, j: domains[j][1:],
+    )
+    model.r = pyo.ConstraintList()
+    for row in rows(x):
+        model.r.add(row)
+    model.goal = pyo.Objective(expr=goal(x), sense=sense)
+    return model
+
+
+@pytest.mark.parametrize("solver", SOLVERS[1:], ids=lambda solver: solver.name)
+@pytest.mark.parametrize("method", ["auto", "lagrangian", "surrogate"])
+def test_a_quadratic_objective_of_continuous_variables_counts(solver, method):
+    pytest.importorskip(solver.package)
+    options = {"solver": solver.name} | ({} if method == "auto" else {"dualize": "r"})
+    goals = [(lambda x: 2 * x[0] - x[0] ** 2, 1), (lambda x: x[0] ** 2 - x[0], 6)]
+    for goal, best in goals[: 1 if solver.name == "cplex" else 2]:  # It refuses the other.
+        model = tiny([(False, 0, 3)] * 2, lambda x: [x[0] + x[1] <= 4], goal)
+        result = tg.solve(model, method, **options)
+        assert result.bound == pytest.approx(best, abs=1e-4)
+        assert tg.check(model, result).accepted
+
+
+def test_duals_prove_nothing_about_a_quadratic_objective():
+    model = tiny([(True, 0, 1)] * 2, lambda x: [x[0] + x[1] <= 2], lambda x: x[0] * x[1])
+    with pytest.raises(tg.UnsupportedError, match="needs a linear objective"):
+        tg.solve(model, "lp:original", solver="scip")
+    honest = tg.solve(model, "lp:fgw")
+    certificate = honest.certificate | {"formulation": "original", "duals": [0]}
+    assert tg.check(model, replace(honest, bound=0, certificate=certificate)).bound == "wrong"
+
+
+@pytest.mark.parametrize("bounds", [(0, 5), (0, None), (None, None)])
+@pytest.mark.parametrize("size", [1e12, 1e20, 1e308])
+@pytest.mark.parametrize(("method", "key"), [("lp", "duals"), ("lagrangian", "multipliers")])
+def test_large_multipliers_do_not_swallow_the_costs(method, key, size, bounds):
+    model = tiny(
+        [(False, *bounds)] * 2,
+        lambda x: [x[0] - x[1] <= 0, x[1] - x[0] <= 0, x[0] <= 5],
+        lambda x: x[0],
+    )
+    honest = tg.solve(model, method, **({} if method == "lp" else {"dualize": "r"}))
+    assert honest.bound == pytest.approx(5)
+    certificate = honest.certificate | {key: [size, size, 0]}
+    assert tg.check(model, replace(honest, bound=1, certificate=certificate)).bound == "wrong"
+
+
+def test_an_lp_bound_pays_for_terms_that_cancel():
+    model = tiny(
+        [(False, 5e5, None), (False, None, 10)],
+        lambda x: [9e7 * x[0] + 9 * x[1] <= 45000000000063],
+        lambda x: 0.002 * x[0] + 0.08 * x[1],
+    )
+    assert 1000.56 <= tg.solve(model, "lp").bound <= 1000.561
+
+
+@pytest.mark.parametrize("method", ["auto", "lp:rlt1", "lagrangian"])
+def test_a_decimal_constant_does_not_tighten_its_row(method):
+    model = tiny(
+        [(True, 0, 1)] * 2,
+        lambda x: [0.3 * x[0] + 800.1 <= 800.4 - 0.1 * x[1], x[0] + x[1] <= 2],
+        lambda x: 2 * x[0] + x[1],
+    )
+    result = tg.solve(model, method, **({"dualize": "r[2]"} if method == "lagrangian" else {}))
+    assert 2 - 1e-9 <= result.bound <= 2.34
+    assert result.objective == (2 if method == "auto" else None)
+
+
+def test_a_solution_lost_in_presolve_is_found_again():
+    model = tiny(
+        [(True, -2, 1), (True, 0, 3)],
+        lambda x: [7e-5 * x[0] + 7e5 * x[1] == 699999.99993],
+        lambda x: x[0] + 5 * x[1],
+    )
+    assert tg.solve(model).objective == 4
+
+
+def test_costs_too_large_for_the_solver_do_not_end_the_lagrangian():
+    model = tiny(
+        [(False, 0, 1), (False, 0, 1)],
+        lambda x: [1e-7 * x[0] + 1e3 * x[1] <= 5e-8, x[0] + x[1] <= 3],
+        lambda x: 1e6 * x[0],
+    )
+    result = tg.solve(model, "lagrangian", dualize="r[1]")
+    assert 5e5 <= result.bound <= 1e6 + 1
+    assert tg.check(model, result).accepted

@@ -28,6 +28,8 @@ class Model(Instance):
     ) -> None:
         self.matrix, self.sense, self.name = matrix, matrix.sense, name
         self.columns, self.rows = list(columns), list(rows)
+        # Stored results know a model by its limits as floating point gives them.
+        self._hashed_limits = matrix.row_lower, matrix.row_upper
         if not self.columns or len(set(self.columns)) < len(self.columns):
             raise InputError("the model needs variables, each with a name of its own")
         numbers = [matrix.cost, matrix.rows.data, [matrix.offset], self._products.data]
@@ -39,12 +41,15 @@ class Model(Instance):
     def from_pyomo(model: Any) -> "Model":
         import pyomo.environ as pyo
 
-        from tightgap.models.mip.compile import compile_model
+        from tightgap.models.mip.compile import compile_with_constants, with_decimal_limits
 
-        matrix = compile_model(model)
+        matrix, shifted = compile_with_constants(model)
         columns = [variable.name for variable in model.component_data_objects(pyo.Var)]
         rows = [row.name for row in model.component_data_objects(pyo.Constraint, active=True)]
-        return Model(matrix.unlabelled(), columns, rows, model.name.replace("unknown", "model"))
+        exact = with_decimal_limits(matrix, shifted).unlabelled()
+        instance = Model(exact, columns, rows, model.name.replace("unknown", "model"))
+        instance._hashed_limits = matrix.row_lower, matrix.row_upper
+        return instance
 
     def __repr__(self) -> str:
         return f"<Model {self.name!r}: {len(self.columns)} variables, {len(self.rows)} constraints>"
@@ -113,7 +118,7 @@ class Model(Instance):
         parts = [matrix.cost, matrix.offset, matrix.lower, matrix.upper, matrix.integer]
         for table in (matrix.rows.sorted_indices(), sparse.csr_array(self._products)):
             parts += [table.indptr, table.indices, table.data]
-        for part in (*parts, matrix.row_lower, matrix.row_upper):
+        for part in (*parts, *self._hashed_limits):
             yield np.asarray(part, dtype="<f8").tobytes()
 
     @cached_property

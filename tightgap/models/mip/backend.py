@@ -1,6 +1,7 @@
 """What the driver and a solver's back end say to each other.
 
-A back end is a module with `solve(matrix, request, listener) -> Answer`.
+A back end is a module with `solve(matrix, request, listener) -> Answer`. A quadratic objective
+always comes with an integer variable.
 """
 
 from dataclasses import dataclass
@@ -33,6 +34,7 @@ class Request:
     threads: int = 1
     seed: int = 0
     start: np.ndarray | None = None  # A whole feasible point.
+    presolve: bool = True
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,15 @@
 """Turning a Pyomo model into arrays, once."""
 
+import math
+from contextlib import suppress
+from dataclasses import replace
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.common.numeric_types import native_numeric_types
+from pyomo.core import expr
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
@@ -13,16 +19,56 @@ from tightgap.models.mip.matrix import Matrix
 
 def compile_model(model: pyo.ConcreteModel) -> Matrix:
     """Columns and rows follow the model's own order, unused variables included."""
+    return compile_with_constants(model)[0]
+
+
+def compile_with_constants(model: pyo.ConcreteModel) -> tuple[Matrix, dict[int, Any]]:
+    """Also the constraints, by row, whose constant term was moved into their limits."""
     _require_understood(model)
     try:
-        return _compile(model).snapped()
+        return _compile(model)
     except InputError:
         raise
     except ValueError as error:  # Pyomo's own message names the component without a value.
         raise InputError(f"the model is incomplete: {' '.join(str(error).split())}") from error
 
 
-def _compile(model: pyo.ConcreteModel) -> Matrix:
+def with_decimal_limits(matrix: Matrix, shifted: dict[int, Any]) -> Matrix:
+    """With the constant terms moved exactly, as their decimals read.
+
+    In floating point `0.3 x + 800.1 <= 800.4` becomes `0.3 x <= 0.29999999999995`, without x = 1.
+    """
+    limits = matrix.row_lower.copy(), matrix.row_upper.copy()
+    for row, constraint in shifted.items():
+        lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
+        for side, limit in zip(limits, (lower, upper), strict=True):
+            if math.isfinite(side[row]):
+                with suppress(ArithmeticError, RecursionError, ValueError):
+                    side[row] = float(_constant(limit) - _constant(body))
+    return replace(matrix, row_lower=limits[0], row_upper=limits[1])
+
+
+def _constant(node: Any) -> Fraction | int:
+    """An expression's exact value with the free variables at 0."""
+    if isinstance(node, expr.SumExpression):
+        return sum(map(_constant, node.args))
+    if isinstance(node, expr.ProductExpression):
+        last = _constant(node.args[1])
+        return last and last * _constant(node.args[0])
+    if isinstance(node, expr.DivisionExpression):
+        return Fraction(_constant(node.args[0]), _constant(node.args[1]))
+    if isinstance(node, expr.NegationExpression):
+        return -_constant(node.args[0])
+    if type(node) not in native_numeric_types:
+        if node.is_named_expression_type():
+            return _constant(node.expr)
+        if node.is_variable_type() and not node.fixed:
+            return 0
+        node = generate_standard_repn(node, quadratic=False).constant
+    return int(node) if node % 1 == 0 else Fraction(repr(float(node)))
+
+
+def _compile(model: pyo.ConcreteModel) -> tuple[Matrix, dict[int, Any]]:
     variables = list(model.component_data_objects(pyo.Var))
     for variable in variables:
         if variable.fixed and variable.value is None:
@@ -32,7 +78,7 @@ def _compile(model: pyo.ConcreteModel) -> Matrix:
     column = _Columns((id(variable), place) for place, variable in enumerate(variables))
     constraints = list(model.component_data_objects(pyo.Constraint, active=True))
     starts, columns, entries = [0], [], []
-    limits = np.empty((2, len(constraints)))
+    limits, shifted = np.empty((2, len(constraints))), {}
     for row, constraint in enumerate(constraints):
         lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
         terms = generate_standard_repn(body, quadratic=False)
@@ -42,6 +88,8 @@ def _compile(model: pyo.ConcreteModel) -> Matrix:
         entries += terms.linear_coefs
         starts.append(len(columns))
         limits[:, row] = _interval(lower, upper, terms.constant)
+        if terms.constant:
+            shifted[row] = constraint
 
     objectives = list(model.component_data_objects(pyo.Objective, active=True))
     if len(objectives) != 1:
@@ -60,7 +108,7 @@ def _compile(model: pyo.ConcreteModel) -> Matrix:
 
     ranges = [(v.value, v.value) if v.fixed else _interval(*v.bounds) for v in variables]
     lower, upper = np.array(ranges, dtype=float).reshape(size, 2).T.copy()
-    return Matrix(
+    matrix = Matrix(
         sense="max" if objective.sense == pyo.maximize else "min",
         cost=cost,
         rows=sparse.csr_array((entries, columns, starts), (len(constraints), size), float),
@@ -73,6 +121,7 @@ def _compile(model: pyo.ConcreteModel) -> Matrix:
         quadratic=quadratic,
         labels=_labels(variables),
     )
+    return matrix.snapped(), shifted
 
 
 class _Columns(dict[int, int]):

@@ -83,6 +83,8 @@ def _configure(model: Any, request: Request) -> None:
     options.randomseed.set(request.seed)
     options.mip.tolerances.mipgap.set(min(request.gap, 1))
     options.mip.tolerances.absmipgap.set(0)
+    if not request.presolve:
+        options.preprocessing.presolve.set(0)
     if request.nodes is not None:
         options.mip.limits.nodes.set(request.nodes)
     if request.start is not None:

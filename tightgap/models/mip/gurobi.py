@@ -31,6 +31,8 @@ def solve(matrix: Matrix, request: Request, listener: Listener) -> Answer:
         "Threads": request.threads,
         "Seed": request.seed,
     }
+    if not request.presolve:
+        options["Presolve"] = 0
     with gurobipy.Env(params=options) as environment, gurobipy.Model(env=environment) as model:
         return _solve(model, matrix, request.start, listener)
 

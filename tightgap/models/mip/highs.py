@@ -39,6 +39,8 @@ def solve(matrix: Matrix, request: Request, listener: Listener) -> Answer:
     )
     if not is_mip and matrix.rows.nnz > _LARGE_LP:
         set_options(highs, solver="ipm")
+    if not request.presolve:
+        set_options(highs, presolve="off")
     if request.start is not None:
         start = highspy.HighsSolution()
         start.col_value = request.start.tolist()

@@ -8,8 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from tightgap.core import gaps
 from tightgap.core.errors import UnsupportedError
 from tightgap.core.worker import Channel
+from tightgap.instances.numbers import typical_size
 from tightgap.models.mip.backend import Answer, Ending, Request, Solver
 from tightgap.models.mip.matrix import Matrix, Values
 
@@ -20,6 +22,8 @@ _LARGEST_ENTRY = 1e12
 _WITHOUT_OBJECTIVE: dict[Ending, Ending] = {"finished": "unbounded", "unbounded": "infeasible"}
 _NO_BOUND = 1e19
 _SECONDS_BETWEEN_BOUNDS = 0.05
+_SECOND_OPINION_SECONDS = 0.5
+_SECOND_OPINION_ENTRIES = 100_000
 
 
 @dataclass(frozen=True)
@@ -48,7 +52,11 @@ def solve_job(
 ) -> Outcome:
     deadline = time.monotonic() + request.seconds
     matrix = as_matrix(source)
-    matrix = matrix.relaxed() if relax else matrix
+    if relax and matrix.quadratic is not None:
+        raise UnsupportedError(
+            "an LP bound needs a linear objective; use a linearisation such as lp:fgw"
+        )
+    matrix = matrix.relaxed() if relax else matrix.rounded_inwards().as_mip()
     _require_solvable(matrix, solver)
     matrix, factor = matrix.magnified()
 
@@ -61,7 +69,17 @@ def solve_job(
     # We complete a partial start ourselves: a solver that does so reports the bounds of that
     # restricted problem as if they were the model's.
     point = None if start is None else run(matrix.fixed(start), _Listener(channel, None)).point
-    answer = run(matrix, _Listener(channel, matrix, factor), point)
+    widened = matrix.widened() if matrix.rows.nnz <= _SECOND_OPINION_ENTRIES else None
+    began = time.monotonic()
+    # A bound cannot be taken back, so those that a second opinion may refute are held for a moment.
+    quiet = 0.0 if widened is None else _SECOND_OPINION_SECONDS
+    answer = run(matrix, _Listener(channel, matrix, factor, quiet), point)
+    if widened is not None and answer.ending in ("finished", "infeasible"):
+        now = time.monotonic()
+        seconds = min(max(0.1 * (now - began), _SECOND_OPINION_SECONDS), deadline - now)
+        again = replace(request, seconds=seconds, presolve=False)
+        if seconds > 0 and (answer.ending == "infeasible" or answer.bound is not None):
+            answer = _second_opinion(answer, matrix, widened, solver, again, channel)
 
     if answer.ending == "unbounded":  # Solvers may only know that it is this or infeasible.
         aimless = replace(matrix, cost=0 * matrix.cost, quadratic=None)
@@ -74,6 +92,31 @@ def solve_job(
         bound = matrix.dual_bound(answer.duals) / factor
         return Outcome(answer.ending, values, bound, answer.duals / factor)
     return Outcome(answer.ending, values, _unscaled(answer.bound, factor), nodes=answer.nodes)
+
+
+def _second_opinion(
+    first: Answer,
+    matrix: Matrix,
+    widened: Matrix,
+    solver: Solver,
+    request: Request,
+    channel: Channel,
+) -> Answer:
+    """The first answer, unless a solve without presolve finds a solution that refutes it.
+
+    Presolve divides a row's rounding by its small coefficients, and so loses solutions.
+    """
+    try:
+        second = _backend(solver).solve(widened, request, _Listener(channel, None))
+    except Exception:  # SCIP raises nothing more specific, and a failure refutes nothing.
+        return first
+    if second.point is None or (worth := matrix.worth(second.point)) is None:
+        return first
+    if first.ending == "infeasible" or first.bound is None:
+        return second
+    excess = gaps.sign(matrix.sense) * (worth - first.bound)
+    size = max(abs(worth), typical_size(np.abs(matrix.cost)))
+    return second if excess > gaps.SOLVER_TOLERANCE * size else first
 
 
 def as_matrix(source: Source) -> Matrix:
@@ -116,9 +159,12 @@ def _unscaled(bound: float | None, factor: float) -> float | None:
 class _Listener:
     """Passes progress to the parent; with no matrix it only passes cancellation the other way."""
 
-    def __init__(self, channel: Channel, matrix: Matrix | None, factor: float = 1.0) -> None:
+    def __init__(
+        self, channel: Channel, matrix: Matrix | None, factor: float = 1.0, quiet: float = 0.0
+    ) -> None:
+        """No bound is passed on in the first `quiet` seconds."""
         self._channel, self._matrix, self._factor = channel, matrix, factor
-        self._last_report = 0.0
+        self._last_report = time.monotonic() + quiet if quiet else 0.0
 
     @property
     def cancelled(self) -> bool:

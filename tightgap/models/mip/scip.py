@@ -31,6 +31,8 @@ def solve(matrix: Matrix, request: Request, listener: Listener) -> Answer:
     model.setParam("limits/totalnodes", -1 if request.nodes is None else request.nodes)
     model.setParam("randomization/randomseedshift", request.seed)
     model.setParam("misc/catchctrlc", False)
+    if not request.presolve:
+        model.setPresolve(scip.SCIP_PARAMSETTING.OFF)
 
     def best_point() -> np.ndarray:
         best = model.getBestSol()

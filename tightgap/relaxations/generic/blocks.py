@@ -41,9 +41,9 @@ class Subproblem:
         # Built when first solved, so that thousands of them cannot hold up the time limit.
         self._block = cache(lambda k: _Block(instance, *self.blocks[k], self.quadratic, options))
         self._matrix = matrix
-        self._loose = np.ones(len(matrix.cost), dtype=bool)
+        self.loose = np.ones(len(matrix.cost), dtype=bool)
         for columns, _ in self.blocks:
-            self._loose[columns] = False
+            self.loose[columns] = False
         self.solves = 0
         self.used_solver = False
         self.unbounded: str | None = None  # A variable that was last seen running away.
@@ -81,9 +81,9 @@ class Subproblem:
         upper = np.where(matrix.integer, np.floor(matrix.upper), matrix.upper)
         ends = np.where(costs > 0, upper, lower)
         # As in an LP solver, a cost within rounding of zero cannot send a variable to infinity.
-        idle = np.isinf(ends) & (np.abs(costs) <= 1e-11 * sizes)
-        ends = np.where(self._loose, np.where(idle, np.clip(0, lower, upper), ends), 0)
-        return ends.clip(*_box(lower, upper)) * self._loose, float(costs @ ends)
+        idle = np.isinf(ends) & (np.abs(costs) <= matrix.negligible(sizes))
+        ends = np.where(self.loose, np.where(idle, np.clip(0, lower, upper), ends), 0)
+        return ends.clip(*_box(lower, upper)) * self.loose, float(costs @ ends)
 
 
 class _Block:

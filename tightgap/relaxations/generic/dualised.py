@@ -9,7 +9,7 @@ from scipy import sparse
 from tightgap.core import gaps
 from tightgap.core.budget import Budget
 from tightgap.core.certificates import CertificateError, length, numbers
-from tightgap.core.errors import InputError
+from tightgap.core.errors import InputError, SolverError
 from tightgap.core.parameters import parameter
 from tightgap.core.result import Certificate
 from tightgap.core.run import Options
@@ -81,7 +81,7 @@ class Dualised:
         free = np.isinf(instance.matrix.row_lower) & np.isinf(instance.matrix.row_upper)
         try:
             duals = solve_model(source, options, budget, relax=True).duals
-        except InputError:  # A quadratic objective that we cannot linearise.
+        except (InputError, SolverError):  # We cannot linearise it, or the LP solver gives up.
             duals = None
         if duals is None or free.any():
             return np.zeros(len(self.limits))

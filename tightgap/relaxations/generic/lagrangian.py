@@ -7,7 +7,7 @@ import numpy as np
 
 from tightgap.core import gaps
 from tightgap.core.budget import Budget
-from tightgap.core.errors import InfeasibleError, InputError, UnsupportedError
+from tightgap.core.errors import InfeasibleError, InputError, SolverError, UnsupportedError
 from tightgap.core.method import Recomputed
 from tightgap.core.parameters import parameter
 from tightgap.core.result import Certificate
@@ -42,6 +42,7 @@ class _Function:
         self.sign = gaps.sign(instance.sense)
         self.subproblem = Subproblem(instance, dualised.kept, options)
         self._absolute = abs(dualised.sides)
+        self.has_point = False
 
     def at(self, multipliers: np.ndarray, budget: Budget) -> Evaluation:
         dualised, matrix = self._dualised, self._dualised.instance.matrix
@@ -52,10 +53,14 @@ class _Function:
         )
         if point is None:
             raise _NoPoint(infeasible=bound == -np.inf)
+        self.has_point = True
         constant = self.sign * matrix.offset + multipliers @ dualised.limits
         value = self.subproblem.value(costs, point)
         size = np.abs(multipliers) @ (np.abs(dualised.limits) + self._absolute @ np.abs(point))
         bound = max(bound, value) + constant + 1e-14 * size
+        if np.isfinite(bound):
+            margin = matrix.rounding_margin(sizes, point, np.abs(costs) * self.subproblem.loose)
+            bound += matrix.beyond_noise(margin, bound)
         return Evaluation(value + constant, bound, dualised.limits - dualised.sides @ point)
 
     def _ask(self, costs: np.ndarray) -> Best:
@@ -89,12 +94,25 @@ def lagrangian(instance: Model, run: Run, parameters: LagrangianParameters) -> N
         run.count("iterations")
         return function.at(multipliers, budget)
 
-    try:
-        minimise(oracle, start, dualised.signed, budget, parameters, on_bound)
-    except _NoPoint as stop:
-        if stop.infeasible:
-            proof = dualised.certificate("lagrangian", start, run.options)
-            run.prove_infeasible("the constraints that were not dualised have no solution", proof)
+    def descend(start: np.ndarray) -> None:
+        try:
+            minimise(oracle, start, dualised.signed, budget, parameters, on_bound)
+        except _NoPoint as stop:
+            # A point at earlier multipliers refutes the solver, since only the costs changed.
+            if stop.infeasible and not function.has_point:
+                proof = dualised.certificate("lagrangian", start, run.options)
+                reason = "the constraints that were not dualised have no solution"
+                run.prove_infeasible(reason, proof)
+        except (SolverError, UnsupportedError) as error:
+            # Multipliers can make costs too large for the solver. What was proven still holds.
+            if run.bound is not None:
+                run.details["cut_short"] = str(error)
+            elif start.any():
+                descend(np.zeros_like(start))
+            elif not function.subproblem.unbounded:
+                raise
+
+    descend(start)
     subproblem = function.subproblem
     run.details |= {"blocks": len(subproblem.blocks), "block_solves": subproblem.solves}
     if run.bound is None and subproblem.unbounded and not run.infeasible:

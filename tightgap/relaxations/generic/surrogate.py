@@ -12,7 +12,7 @@ from scipy.optimize import linprog
 
 from tightgap.core import gaps
 from tightgap.core.budget import Budget
-from tightgap.core.errors import UnsupportedError
+from tightgap.core.errors import SolverError, UnsupportedError
 from tightgap.core.method import Recomputed
 from tightgap.core.result import Certificate
 from tightgap.core.run import Options, Run
@@ -34,7 +34,13 @@ def surrogate(instance: Model, run: Run, parameters: DualiseParameters) -> None:
     for _ in budget.steps():
         if multipliers is None:
             break
-        outcome = _solve(dualised, multipliers, run.options, budget)
+        try:
+            outcome = _solve(dualised, multipliers, run.options, budget)
+        except SolverError as error:
+            if run.bound is None:
+                raise
+            run.details["cut_short"] = str(error)  # What was proven still holds.
+            break
         certificate = dualised.certificate("surrogate", multipliers, run.options)
         run.count("iterations")
         if outcome.ending == "infeasible":
@@ -93,9 +99,16 @@ def _added_up(dualised: Dualised, weights: np.ndarray) -> tuple[np.ndarray, floa
     dust = (np.abs(row) <= _DUST) & (row != 0)
     reach = np.where(row > 0, -matrix.lower, matrix.upper).clip(0)
     # As in an LP solver, what is left of terms that cancel cannot send a variable to infinity.
-    cancelled = np.abs(row) <= _ROUNDING * (np.abs(weights) @ abs(dualised.sides))
+    sizes = np.abs(weights) @ abs(dualised.sides)
+    cancelled = np.abs(row) <= _ROUNDING * sizes
     reach[cancelled & np.isinf(reach)] = _REACH
-    return row * ~dust, limit + np.abs(row[dust]) @ reach[dust]
+    # Large terms that cancel leave rounding behind, which may be well past a solver's tolerance.
+    ends = np.abs([matrix.lower, matrix.upper])
+    farthest = np.where(np.isinf(ends), 1, ends).max(axis=0)
+    rounding = np.abs(weights) @ np.abs(dualised.limits)
+    rounding += sizes @ np.where(sizes > 1e3 * np.maximum(np.abs(row), 1), farthest, 0)
+    rounding *= 1e-15 * (rounding > 1e3)
+    return row * ~dust, limit + rounding + np.abs(row[dust]) @ reach[dust]
 
 
 def _cutting_off(excesses: np.ndarray, signed: np.ndarray) -> np.ndarray | None:
