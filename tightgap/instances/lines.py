@@ -45,12 +45,18 @@ def is_title(text: str) -> bool:
 
 
 def respelt(
-    path: Path, lines: list[Line], mark: str | None, keys: Collection[str] = (), columns: int = -1
+    path: Path,
+    lines: list[Line],
+    mark: str | None,
+    keys: Collection[str] = (),
+    columns: int = -1,
+    width: int | None = None,
 ) -> list[Line]:
     """The lines with plain numbers between spaces, in place of the likes of `1.234,5;7`.
 
     Only lines of numbers count, which may begin with one of `keys`, so that no remark decides the
     decimal mark. If `columns` is given, the words past so many are dropped from changed lines.
+    If `width` is given, only lines of so many words have one field in each column.
     """
     # Text from a web page may have no plain space at all, and then a fixed one parts the numbers.
     spaced = any(_SPACED.search(line.text) for line in lines)
@@ -60,7 +66,7 @@ def respelt(
         return {number: row for number, row in rows if row}
 
     unusual = split(line for line in lines if _is_unusual(line.text))
-    doubtful = mark is None and _points_may_group(lines)
+    doubtful = mark is None and _points_may_group(lines, width)
     if not unusual and not doubtful and mark != ",":
         return lines
     rows = split(lines)
@@ -98,25 +104,39 @@ def _words(
     return (key, words) if numeric else None
 
 
-def _points_may_group(lines: list[Line]) -> bool:
+def _points_may_group(lines: list[Line], width: int | None) -> bool:
     """Whether all points could mark thousands, and `1.200` stands among the likes of `35`.
 
-    These formats define a decimal point, but no program pads one number and not its neighbours.
+    These formats define a decimal point, but no program pads one number and not the others of its
+    field. It may well pad the budgets and not the quotas on the line above.
     """
-    texts = [text for _, text in lines if not text[0].isalpha()]
-    pointed = [text for text in texts if "." in text]
+    pointed = [text for _, text in lines if "." in text and not text[0].isalpha()]
     if any(map(_NO_GROUP.search, pointed)) or not any(map(_PADDED.search, pointed)):
         return False
-    shapes = ["".join(map(_shape, text.split())) for text in texts]
-    beside = any("1" in shape.strip("01") for shape in shapes)
-    return beside or any(
-        len(above) == len(below) and {".", "1"} in map(set, zip(above, below, strict=True))
-        for above, below in itertools.pairwise(shapes)
+    shapes = ["" if text[0].isalpha() else "".join(map(_shape, text.split())) for _, text in lines]
+    shapes = [shape if width in (None, len(shape)) else "" for shape in shapes]
+    if any({"p", "1"} <= set(shape.strip("01")) for shape in shapes):
+        return True
+    # A row of a table has a whole number, such as its id. The first line holds the sizes.
+    rows = [shape if shape.strip(".p") else "" for shape in shapes[1:]]
+    return any(
+        len(above) == len(below) and {"p", "1"} in map(set, zip(above, below, strict=True))
+        for above, below in itertools.pairwise(rows)
     )
 
 
 def _shape(word: str) -> str:
-    return "." if "." in word else "1" if re.fullmatch("-?[1-9][0-9]{0,2}", word) else "0"
+    """`p` for a padded fraction, `.` for another, `1` for a whole number too short to group."""
+    if "." in word:
+        return "p" if _PADDED.search(word) else "."
+    return "1" if re.fullmatch("-?[1-9][0-9]{0,2}", word) else "0"
+
+
+def _remarks_begin(lines: list[Line]) -> int:
+    """The place of the first line of words below a line of numbers."""
+    titles = [is_title(line.text) for line in lines]
+    changes = enumerate(itertools.pairwise(titles), start=1)
+    return next((place for place, pair in changes if pair == (False, True)), len(lines))
 
 
 class Lines:
@@ -125,10 +145,14 @@ class Lines:
     def __init__(
         self, path: Path, text: str, mark: str | None, keys: Collection[str] = (), names: int = 0
     ) -> None:
-        """`mark` is the decimal mark if it is known. The first `names` lines are only text."""
+        """`mark` is the decimal mark if it is known.
+
+        With `names`, so many lines at the top are only text, and so are the remarks at the end.
+        """
         lines = numbered(text) or [Line(1, ";")]
         self.path = path
-        self._lines = lines[:names] + respelt(path, lines[names:], mark, keys)
+        end = names + _remarks_begin(lines[names:]) if names else len(lines)
+        self._lines = lines[:names] + respelt(path, lines[names:end], mark, keys) + lines[end:]
         self._next = 0
 
     def __len__(self) -> int:

@@ -77,6 +77,10 @@ class Table:
         """The same rows with other cells."""
         return replace(self, _cells=cells, _last_label=None)
 
+    def without_total(self) -> "Table":
+        """The same table, whose last row is known to be data whatever its name."""
+        return replace(self, _last_label=None)
+
     def index(self, column: str) -> dict[str, int]:
         """The row of each name in a column whose names are all different."""
         rows: dict[str, int] = {}
@@ -100,7 +104,7 @@ class Table:
         arrays = [np.array([values[text] for text in self._cells[column]]) for column in columns]
         for column, array in zip(columns, arrays, strict=True):
             self.require(column, np.abs(array) <= LARGEST_TOTAL, f"past {LARGEST_TOTAL:g}")
-        if self._last_label and len(self) > 2 and any(map(_ends_in_sum, arrays)):
+        if self._last_label and len(self) > 2 and _end_in_totals(arrays):
             cause = f"{quoted(self._last_label)} adds up the rows above; remove this row"
             raise self.error(-1, cause)
         return arrays
@@ -112,12 +116,18 @@ class Table:
             raise self.error(row, f"{column}: {quoted(self._cells[column][row])} is {otherwise}")
 
 
-def is_table(path: Path, required: Columns) -> bool:
-    """Whether to read the file as a table. Spreadsheets save those with tabs as `.txt`."""
+def is_table(path: Path, required: Columns, unless: str | None = None) -> bool:
+    """Whether to read the file as a table. Spreadsheets save those with tabs as `.txt`.
+
+    `unless` is the key of a size in the other format, whose name or comments may list columns.
+    """
     suffix = files.plain(path).suffix.lower()
     if suffix != ".txt":
         return suffix in SUFFIXES
-    known, top = _spellings(required), files.read_text(path)[:100_000].split("\n")[:TITLE_ROWS]
+    known, text = _spellings(required), files.read_text(path)[:100_000]
+    if unless and re.search(rf"(?im)^[ \t]*{unless}[ \t:;]+\d", text):
+        return False
+    top = text.split("\n")[:TITLE_ROWS]
     rows = (re.split(f"[{SEPARATORS}]", line) for line in top)
     return any(len({known.get(heading(cell)) for cell in row} - {None}) > 1 for row in rows)
 
@@ -153,8 +163,12 @@ def _spellings(columns: Columns) -> dict[str, str]:
     return {heading(name): column for column in columns for name in (column, *columns[column])}
 
 
-def _ends_in_sum(values: np.ndarray) -> bool:
-    return bool(values[-1]) and bool(np.isclose(values[:-1].sum(), values[-1], atol=0))
+def _end_in_totals(columns: list[np.ndarray]) -> bool:
+    """Whether a column ends in its sum, and every other in its sum, its mean or 0."""
+    above, last = np.array([c[:-1].sum() for c in columns]), np.array([c[-1] for c in columns])
+    sums = np.isclose(above, last, atol=0) & (last != 0)
+    means = np.isclose(above / (len(columns[0]) - 1), last, rtol=1e-3, atol=0)
+    return bool(sums.any() and (sums | means | (last == 0)).all())
 
 
 def _require_plain_headings(path: Path, line: int, cells: list[str], known: dict[str, str]) -> None:

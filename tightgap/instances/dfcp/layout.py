@@ -79,6 +79,11 @@ def _rows(path: Path, reading: int) -> tuple[str, list[Row]]:
     return separator, taken
 
 
+def _is_amount(cell: str) -> bool:
+    """No receipt is negative, so `(1)` is a label and not an accountant's minus."""
+    return is_number(cell) and not cell.lstrip().startswith("(")
+
+
 def _is_title(cells: list[str]) -> bool:
     """Words, perhaps with a year. A mistyped amount is no title."""
     text = " ".join(cells)
@@ -86,7 +91,7 @@ def _is_title(cells: list[str]) -> bool:
         return True
     if any(map(is_missing, cells)):
         return False
-    return not any(map(is_number, cells)) and not re.search(r"^\W*\d|\d[.,]\d\d?\b(?!\.)", text)
+    return not any(map(_is_amount, cells)) and not re.search(r"^\W*\d|\d[.,]\d\d?\b(?!\.)", text)
 
 
 def _value_places(cells: list[str], wanted: str | None) -> list[int]:
@@ -98,13 +103,13 @@ def _value_places(cells: list[str], wanted: str | None) -> list[int]:
 def _header(top: list[Row], wanted: str | None) -> int | None:
     for row, (_, cells) in enumerate(top):
         places = _value_places(cells, wanted)
-        if places and not any(map(is_number, cells)):
+        if places and not any(map(_is_amount, cells)):
             # Below amounts, the word Total labels their sum.
             is_label = all(TOTAL.search(cells[place]) for place in places)
             if not is_label or all(_is_title(earlier) for _, earlier in top[:row]):
                 # Names of groups may stand above those of the columns.
                 below = top[row + 1][1] if row + 1 < len(top) else []
-                is_header = _value_places(below, wanted) and not any(map(is_number, below))
+                is_header = _value_places(below, wanted) and not any(map(_is_amount, below))
                 return row + 1 if is_header and not TOTAL.search(" ".join(below)) else row
     return None
 
@@ -123,7 +128,7 @@ def _plain_reading(
             return reading
     uncut = next(at for at, (separator, _) in enumerate(tops) if separator == ";")
     lines = [(line, cells[0]) for line, cells in tops[uncut][1] if not _is_title(cells)]
-    if several_columns or 2 * sum(is_number(text) for _, text in lines) <= len(lines):
+    if several_columns or 2 * sum(_is_amount(text) for _, text in lines) <= len(lines):
         return 0
     parts = [text.partition(",") for _, text in lines]
     if not comma_is_decimal and all(part[1] for part in parts) and _counts([p[0] for p in parts]):
@@ -142,7 +147,7 @@ def _counts(cells: list[str]) -> bool:
 def _numeric_place(path: Path, top: list[Row]) -> int:
     listed = [cells for _, cells in top if not TOTAL.search(" ".join(cells))] or [top[0][1]]
     columns = [list(cells) for cells in itertools.zip_longest(*listed, fillvalue="")]
-    places = [at for at, c in enumerate(columns) if 2 * sum(map(is_number, c)) >= len(c)]
+    places = [at for at, c in enumerate(columns) if 2 * sum(map(_is_amount, c)) >= len(c)]
     if len(places) > 1 and places[0] == 0 and _counts(columns[0]):
         del places[0]
     if len(places) > 1:

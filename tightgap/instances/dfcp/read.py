@@ -12,7 +12,7 @@ from tightgap.core.errors import file_error, quoted
 from tightgap.core.parameters import changed, parameter
 from tightgap.instances.dfcp.instance import Dfcp
 from tightgap.instances.dfcp.layout import Layout, find_layout
-from tightgap.instances.dfcp.rules import TYPES_TITLE, parse_types
+from tightgap.instances.dfcp.rules import NO_TOTALS_TITLE, TYPES_TITLE, parse_types
 from tightgap.instances.tables import TOTAL, Row, Table, TableSettings, require_unscaled
 
 _HALF_CENT = 0.005
@@ -30,7 +30,8 @@ class Settings(TableSettings):
 def read(path: Path, parameters: Settings) -> Dfcp:
     types = None if parameters.types is None else parse_types(parameters.types)
     layout = find_layout(path, parameters.column, parameters.decimal_mark == "comma")
-    detect = parameters.totals == "detect"
+    all_receipts = any("".join(cells).strip(",; ") == NO_TOTALS_TITLE for _, cells in layout.above)
+    detect = parameters.totals == "detect" and not all_receipts
     labels = {
         line: label for line, cells in layout.rows if detect and (label := _total_label(cells))
     }

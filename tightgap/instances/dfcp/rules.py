@@ -9,6 +9,7 @@ from tightgap.instances.dfcp.instance import KOSOVO, Dfcp
 from tightgap.instances.lines import NUMBER
 
 TYPES_TITLE = "envelope types "  # Begins the line of a file that states its own types.
+NO_TOTALS_TITLE = "every row is a receipt"  # A title that stands for totals=none.
 
 
 def parse_types(text: str) -> np.ndarray:

@@ -96,7 +96,7 @@ def _pair_line(lines: Lines, products: int) -> list[tuple[int, int]]:
 
 def _from_tables(path: Path, settings: Settings) -> dict[str, Any]:
     offers_path = _find(path / "offers.csv") if path.is_dir() else path
-    offers = read_table(offers_path, _OFFERS, settings)
+    offers = read_table(offers_path, _OFFERS, settings).without_total()  # A total has no client.
     clients = read_table(
         _find(sibling(offers_path, "clients")), _CLIENT | {"limit": ("max offers",)}, settings
     )
@@ -106,6 +106,7 @@ def _from_tables(path: Path, settings: Settings) -> dict[str, Any]:
         settings,
         optional={"cannibals": ("cannibal",), "hurdle": ("hurdle rate",)},
     )
+    clients, products = _vouched(clients, offers, "client"), _vouched(products, offers, "product")
     client_rows, product_rows = clients.index("client"), products.index("product")
     with files.blamed(path):
         require_size(len(clients), len(products))
@@ -118,6 +119,11 @@ def _from_tables(path: Path, settings: Settings) -> dict[str, Any]:
         "client_names": list(client_rows),
         "product_names": list(product_rows),
     }
+
+
+def _vouched(table: Table, offers: Table, column: str) -> Table:
+    """A last row that an offer names is no total."""
+    return table.without_total() if table.texts(column)[-1] in offers.texts(column) else table
 
 
 def _offer_fields(
@@ -150,7 +156,9 @@ def _product_fields(products: Table, rows: dict[str, int]) -> dict[str, Any]:
     )
     pairs = []
     for row, listed in enumerate(products.texts("cannibals") if "cannibals" in products else []):
-        for rival in filter(None, map(str.strip, listed.split("|"))):
+        for name in filter(None, map(str.strip, listed.split("|"))):
+            # We write `-5%` with an apostrophe in a cell of its own, but not inside a list.
+            rival = f"'{name}" if name not in rows and f"'{name}" in rows else name
             if rows.get(rival, row) == row:
                 raise products.error(row, f"cannibals: {quoted(rival)} names no other product")
             pairs.append((row, rows[rival]))

@@ -46,6 +46,8 @@ def _write_tables(instance: Dmp, path: Path) -> None:
     names = list(map(str, instance.product_names))
     if any("|" in names[product] for pair in instance.cannibals for product in pair):
         raise file_error(path, None, "a cannibal's name holds '|', which separates cannibals")
+    if not instance.available.any():
+        raise file_error(path, None, "no offer is available, so its table would be empty")
     rivals = [
         "|".join(names[b] for a, b in instance.cannibals if a == j) for j in range(len(names))
     ]

@@ -17,7 +17,9 @@ from tightgap.instances.mgs.instance import LARGEST, NUMBERS, Mgs, require_size
 _DIGITS = len(str(LARGEST))
 _SAY_SO = "set marks to thousands"
 _HEADING = re.compile(r"(number|value|integer|dose|amount|element)s?|s")
-_COMMENT = re.compile(r"#(?!(N/A|DIV/0|NAME|NULL|NUM|REF|VALUE)([!?]|(?<=/A))).*")
+_COMMENT = re.compile(r"#(?!(N/A|DIV/0|NAME|NULL|NUM|REF|VALUE)([!?]|(?<=/A))(?! +[^\W\d])).*")
+# Cents and percents are how amounts become whole, but thousands would leave digits out.
+_SHORTENED = re.compile(r"thousand|million|\b000s?\b|[(\[]\s*(k|mn|bn)\s*[)\]]", re.IGNORECASE)
 _FIXED_THOUSANDS = re.compile(
     rf"(?<![0-9])[1-9][0-9]{{0,2}}([{numerals.FIXED_SPACES}][0-9]{{3}})+\b"
 )
@@ -104,7 +106,7 @@ def _column(path: Path, rows: Iterator[tables.Row]) -> Iterator[tuple[int, str]]
             break
         if not places:
             continue
-        tables.require_unscaled(path, line, header[places[0]])
+        _require_in_full(path, line, header[places[0]])
         if sum(bool(cell.strip()) for cell in header) == 1:
             return ((at, ";".join(cells)) for at, cells in rows)
         body = list(itertools.islice(rows, NUMBERS.most + 1))  # One more is refused anyway.
@@ -129,9 +131,14 @@ def _titles(path: Path, top: list[tuple[int, str]]) -> int:
     titles = list(itertools.takewhile(lambda line: is_title(line[1]), top))
     for count, (line, text) in reversed(list(enumerate(titles, start=1))):
         if _is_heading(text):
-            tables.require_unscaled(path, line, text)
+            _require_in_full(path, line, text)
             return count
     return len(list(itertools.takewhile(lambda line: not re.search(r"\d", line[1]), titles)))
+
+
+def _require_in_full(path: Path, line: int, heading: str) -> None:
+    if _SHORTENED.search(heading):
+        tables.require_unscaled(path, line, heading)
 
 
 def _is_heading(text: str) -> bool:
@@ -140,7 +147,8 @@ def _is_heading(text: str) -> bool:
 
 def _words(text: str, marks: str) -> Iterator[str]:
     """The numerals of a line, without thousands marks."""
-    if marks == "detect" and (fixed := _FIXED_THOUSANDS.search(text)):
+    # Where fixed spaces alone part the numbers, they count as plain ones.
+    if marks == "detect" and (fixed := _FIXED_THOUSANDS.search(text)) and set(text) & set(" \t,;|"):
         raise _doubt(fixed[0].translate(numerals.PLAIN))
     if marks == "thousands":
         text = _FIXED_THOUSANDS.sub(lambda number: "".join(number[0].split()), text)

@@ -37,7 +37,7 @@ class BlockSettings(TableSettings):
 
 
 def is_block_model(path: Path) -> bool:
-    return is_table(path, _COLUMNS)
+    return is_table(path, _COLUMNS, unless="NBLOCKS")
 
 
 def table_fields(path: Path, settings: BlockSettings, with_usage: bool) -> dict[str, Any]:

@@ -25,6 +25,7 @@ SIBLING_SUFFIXES = (".prec", ".blocks")
 _SECTIONS = (VALUES, LIMITS, USAGE)
 _NUMBER_KEYS = ("NBLOCKS", "NPERIODS", RESOURCES, "DISCOUNT_RATE")
 _KEYS = ("NAME", "TYPE", *_NUMBER_KEYS, *_SECTIONS)
+_PLACE = re.compile(r"(?:[^ \t;]+[ \t]+){3}[^ \t;]+(?=[ \t])")  # Anything may follow it.
 _PCPSP = (
     "PCPSP is a different problem, which also chooses each block's destination; "
     "name the mine's .cpit or .upit file"
@@ -44,7 +45,8 @@ class Document:
         if suffix in (*SIBLING_SUFFIXES, ".sol"):
             raise file_error(path, None, f"name the mine's .cpit or .upit file, not a {suffix}")
         section = None
-        lines = respelt(path, content_lines(path), mark, _NUMBER_KEYS)
+        # Only the blocks' values are of one kind; each resource may be spelt in its own way.
+        lines = respelt(path, content_lines(path), mark, _NUMBER_KEYS, width=2)
         has_keys = any(":" in line.text for line in lines)
         for line in lines:
             if ":" in line.text:
@@ -195,7 +197,11 @@ def _precedence(path: Path, blocks: int, mark: str | None) -> Precedence:
 
 
 def _coordinates(path: Path, blocks: int, mark: str | None) -> np.ndarray:
-    lines = respelt(path, without_heading(content_lines(path)), mark, columns=4)
+    lines = [
+        Line(at, place[0] if (place := _PLACE.match(text)) else text)
+        for at, text in without_heading(content_lines(path))
+    ]
+    lines = respelt(path, lines, mark, columns=4)
     records = Records(path, [Line(at, " ".join(text.split(None, 4)[:4])) for at, text in lines])
     records.require_layout("block x y z")
     order = records.every_block(blocks, "the coordinates").argsort()

@@ -35,7 +35,7 @@ class Settings(TableSettings):
 
 
 def read(path: Path, parameters: Settings) -> Tsppdh:
-    if is_table(path, _COLUMNS):
+    if is_table(path, _COLUMNS, unless="DIMENSION"):
         fields = _from_table(path, parameters)
     elif parameters.distances != "detect":
         cause = "the setting distances is for tables; here EDGE_WEIGHT_TYPE decides"
