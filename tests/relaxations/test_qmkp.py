@@ -68,3 +68,11 @@ def test_a_huge_negative_pair_acts_as_a_conflict():
     instance = tg.Qmkp(plain.profits, pairs, plain.weights, plain.capacities)
     result = tg.solve(instance)
     assert (result.status, result.objective) == ("optimal", optimum(instance))
+
+
+@pytest.mark.parametrize("method", ["lagrangian", "surrogate"])
+def test_a_bound_of_eleven_digits_is_exact_and_passes_the_check(method):
+    instance = tg.Qmkp([10**6, 0.001], [[0, 10**8 + 1], [0, 0]], [1, 1], [2])
+    result = tg.solve(instance, method, iterations=0)
+    assert result.bound == pytest.approx(101_000_001.001, abs=1e-4)
+    assert tg.check(instance, result).accepted

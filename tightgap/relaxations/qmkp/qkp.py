@@ -41,7 +41,8 @@ def solve_qkp(
     """
     packed = heuristic_packing(problem, start)
     value = value_of(problem, packed)
-    step = 0.99 * (unit or 0.0)
+    # The step and the margin together must stay under the unit, or the bound would not come down.
+    step = max(min(0.99 * unit, unit - 2 * rounding_margin(problem)), 0.0) if unit else 0.0
     tree = _root(problem, max(value + step, enough), step)
 
     def answer() -> QkpAnswer:
