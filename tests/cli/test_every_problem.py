@@ -25,3 +25,9 @@ def test_generates_solves_plots_and_checks(tmp_path, problem, file, size):
     assert "gap" in solved.stdout
     assert tightgap("check", problem, file, "r.json", cwd=tmp_path).stdout.endswith("accepted\n")
     assert all((tmp_path / name).stat().st_size for name in ("table.csv", "p.svg"))
+
+
+def test_a_shipped_study_is_reproduced(tmp_path):
+    done = tightgap("reproduce", "dfcp-table-7", "--jobs", 1, "--output", "t.html", cwd=tmp_path)
+    assert "has all 30, with 0 failed" in done.stderr
+    assert "<table" in (tmp_path / "t.html").read_text(encoding="utf-8")
