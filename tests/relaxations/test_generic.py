@@ -272,3 +272,24 @@ def test_costs_too_large_for_the_solver_do_not_end_the_lagrangian():
     result = tg.solve(model, "lagrangian", dualize="r[1]")
     assert 5e5 <= result.bound <= 1e6 + 1
     assert tg.check(model, result).accepted
+
+
+@pytest.mark.parametrize(
+    "row",
+    [
+        lambda x: 3e6 * x[0] + 6e-7 * x[1] == 3000000.0000006,
+        lambda x: 0.3 * x[0] == 0.1 + 0.2,
+    ],
+)
+def test_rlt1_allows_for_a_coefficient_that_nearly_cancels_the_limit(row):
+    model = tiny([(True, 0, 1)] * 2, lambda x: [row(x)], lambda x: 4 * x[1] - 6 * x[0])
+    assert -2 - 1e-9 <= tg.solve(model, "lp:rlt1").bound <= -1.99
+
+
+def test_glov_takes_decimals_that_cancel():
+    model = tiny(
+        [(True, 0, 1)] * 3,
+        lambda x: [x[0] + x[1] + x[2] <= 2],
+        lambda x: x[0] * (0.3 - 0.1 * x[1] - 0.2 * x[2]),
+    )
+    assert tg.solve(model, "mip:glov").objective == pytest.approx(0.3)

@@ -51,8 +51,8 @@ def glov(instance: Model) -> pyo.ConcreteModel:
     later = defaultdict(list)
     for (i, j), q in products.items():
         later[i].append((j, q))
-    least = {i: float(cost[i]) + sum(min(q, 0) for _, q in terms) for i, terms in later.items()}
-    most = {i: float(cost[i]) + sum(max(q, 0) for _, q in terms) for i, terms in later.items()}
+    least = {i: _total(cost[i], [min(q, 0) for _, q in terms]) for i, terms in later.items()}
+    most = {i: _total(cost[i], [max(q, 0) for _, q in terms]) for i, terms in later.items()}
     if later and instance.magnitude < 0.01:  # They move into rows, which are not rescaled.
         raise UnsupportedError("glov needs coefficients above a solver's tolerances; scale them up")
     model.z = z = pyo.Var(list(later), bounds=lambda _, i: (min(least[i], 0), max(most[i], 0)))
@@ -86,15 +86,21 @@ def rlt1(instance: Model) -> pyo.ConcreteModel:
             matrix.row_upper[row],
         )
         body = sum(a * x[j] for j, a in entries)
+        sides = [
+            (sign, float(limit), _room(entries, limit))
+            for sign, limit in ((1, upper), (-1, lower))
+            if np.isfinite(limit)
+        ]
+        own = dict(entries)
         for k in factors if entries else []:
             times = sum(a * (x[k] if j == k else y[min(j, k), max(j, k)]) for j, a in entries)
-            if lower == upper:
-                model.multiplied.add(times == float(upper) * x[k])
-                continue
-            for sign, limit in ((1, float(upper)), (-1, float(lower))):
-                if np.isfinite(limit):
-                    model.multiplied.add(sign * (times - limit * x[k]) <= 0)
-                    model.multiplied.add(sign * (body - times - limit * (1 - x[k])) <= 0)
+            for sign, limit, room in sides:
+                excess = times - (own[k] if _alike(own.get(k, 0), limit) else limit) * x[k]
+                if lower == upper:
+                    model.multiplied.add((-room, excess, room))
+                    break
+                model.multiplied.add(sign * excess <= room)
+                model.multiplied.add(sign * (body - times - limit * (1 - x[k])) <= 0)
     set_objective(model, instance, cost, (q * y[pair] for pair, q in products.items()))
     return model
 
@@ -150,6 +156,26 @@ def split_objective(instance: Model, method: str) -> tuple[np.ndarray, Products]
     upper = sparse.coo_array(sparse.triu(quadratic + quadratic.T, 1))
     pairs = zip(upper.row.tolist(), upper.col.tolist(), strict=True)
     return cost + quadratic.diagonal(), dict(zip(pairs, upper.data.tolist(), strict=True))
+
+
+def _total(first: float, others: list[float]) -> float:
+    """The sum, or 0 if it is only rounding, as of 0.3 - 0.1 - 0.2, which no solver takes."""
+    total = float(first) + sum(others)
+    return 0.0 if abs(total) <= 1e-15 * abs(first) else total
+
+
+def _alike(coefficient: float, limit: float) -> bool:
+    return 0 < abs(coefficient - limit) <= 1e-15 * abs(coefficient)
+
+
+def _room(entries: list[tuple[int, float]], limit: float) -> float:
+    """The slack that a multiplied row needs for the rounding of its limit.
+
+    It has a coefficient less the limit. If they nearly cancel, that rounding is much of the rest.
+    """
+    decimal = any(a % 1 for _, a in entries) or limit % 1
+    close = any(0 < abs(a - limit) < 1e-5 * abs(limit) for _, a in entries)
+    return 2e-15 * abs(float(limit)) if decimal and close else 0.0
 
 
 def _binaries(instance: Model) -> np.ndarray:

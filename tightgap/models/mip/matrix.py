@@ -104,7 +104,7 @@ class Matrix:
         point = np.where(self.integer, np.rint(point), point).clip(self.lower, self.upper)
         activity, size = self.rows @ point, abs(self.rows) @ np.abs(point)
         miss = np.maximum(self.row_lower - activity, activity - self.row_upper)
-        if (miss > 1e-14 * size).any():
+        if (miss > np.where(abs(self.rows) @ ~self.integer, gaps.NOISE, 1e-14) * size).any():
             return None
         products = 0 if self.quadratic is None else (point * (self.quadratic @ point)).sum()
         return float(self.offset + self.cost @ point + products)

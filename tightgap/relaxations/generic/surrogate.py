@@ -102,12 +102,12 @@ def _added_up(dualised: Dualised, weights: np.ndarray) -> tuple[np.ndarray, floa
     sizes = np.abs(weights) @ abs(dualised.sides)
     cancelled = np.abs(row) <= _ROUNDING * sizes
     reach[cancelled & np.isinf(reach)] = _REACH
-    # Large terms that cancel leave rounding behind, which may be well past a solver's tolerance.
+    # Large terms that cancel leave rounding behind, which counts once past a solver's tolerance.
     ends = np.abs([matrix.lower, matrix.upper])
     farthest = np.where(np.isinf(ends), 1, ends).max(axis=0)
     rounding = np.abs(weights) @ np.abs(dualised.limits)
     rounding += sizes @ np.where(sizes > 1e3 * np.maximum(np.abs(row), 1), farthest, 0)
-    rounding *= 1e-15 * (rounding > 1e3)
+    rounding *= 1e-15 * (rounding > 1e9)
     return row * ~dust, limit + rounding + np.abs(row[dust]) @ reach[dust]
 
 
