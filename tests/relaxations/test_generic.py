@@ -293,3 +293,35 @@ def test_glov_takes_decimals_that_cancel():
         lambda x: x[0] * (0.3 - 0.1 * x[1] - 0.2 * x[2]),
     )
     assert tg.solve(model, "mip:glov").objective == pytest.approx(0.3)
+
+
+@pytest.mark.parametrize("method", ["lp", "lagrangian"])
+def test_a_tiny_cost_counts_on_a_variable_that_goes_far(method):
+    model = tiny(
+        [(True, -1, 2), (False, 6, None)],
+        lambda x: [1e9 * x[0] + 9 * x[1] >= 1000000064, 4 * x[0] + 8 * x[1] >= 56],
+        lambda x: 5 * x[0] + 3e-8 * x[1],
+        pyo.minimize,
+    )
+    result = tg.solve(model, method, **({} if method == "lp" else {"dualize": "r[1]"}))
+    assert -5 <= result.bound <= -5 + 3e-8 * 2000000064 / 9 + 1e-6
+
+
+def test_a_computed_limit_keeps_its_solution():
+    model = tiny([(True, 0, 9)], lambda x: [x[0] + 1e6 / 7 == 5 + 1e6 / 7], lambda x: x[0])
+    assert tg.solve(model).objective == 5
+
+
+def test_scips_duals_survive_its_presolve():
+    pytest.importorskip("pyscipopt")
+    model = tiny(
+        [(False, 0, None), (False, 2.52, None)],
+        lambda x: [
+            0.66 * x[0] + 1.8 * x[1] == 8.316,
+            0.05 * x[0] - 0.4 * x[1] >= -1.258,
+            1.6 * x[1] <= 10.132,
+            1.6 * x[0] + 6 * x[1] <= 25.92,
+        ],
+        lambda x: 4.2 * x[0],
+    )
+    assert tg.solve(model, "lp", solver="scip").bound == pytest.approx(4.2 * 63 / 11)

@@ -3,6 +3,7 @@
 import math
 from contextlib import suppress
 from dataclasses import replace
+from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
@@ -40,12 +41,19 @@ def with_decimal_limits(matrix: Matrix, shifted: dict[int, Any]) -> Matrix:
     """
     limits = matrix.row_lower.copy(), matrix.row_upper.copy()
     for row, constraint in shifted.items():
+        # A limit that was itself computed may be better served by floating point.
+        equal = matrix.row_lower[row] == matrix.row_upper[row]
+        choices: tuple[Any, Any] = (_shorter, _shorter) if equal else (min, max)
         lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
-        for side, limit in zip(limits, (lower, upper), strict=True):
+        for side, limit, choose in zip(limits, (lower, upper), choices, strict=True):
             if math.isfinite(side[row]):
                 with suppress(ArithmeticError, RecursionError, ValueError):
-                    side[row] = float(_constant(limit) - _constant(body))
+                    side[row] = choose(float(_constant(limit) - _constant(body)), float(side[row]))
     return replace(matrix, row_lower=limits[0], row_upper=limits[1])
+
+
+def _shorter(first: float, second: float) -> float:
+    return min(first, second, key=lambda number: len(Decimal(repr(number)).as_tuple().digits))
 
 
 def _constant(node: Any) -> Fraction | int:

@@ -12,7 +12,7 @@ from tightgap.core import gaps
 from tightgap.core.errors import UnsupportedError
 from tightgap.core.worker import Channel
 from tightgap.instances.numbers import typical_size
-from tightgap.models.mip.backend import Answer, Ending, Request, Solver
+from tightgap.models.mip.backend import SOLVERS, Answer, Ending, Request, Solver
 from tightgap.models.mip.matrix import Matrix, Values
 
 # Arrays, a Pyomo model, or a function that builds either.
@@ -74,6 +74,11 @@ def solve_job(
     # A bound cannot be taken back, so those that a second opinion may refute are held for a moment.
     quiet = 0.0 if widened is None else _SECOND_OPINION_SECONDS
     answer = run(matrix, _Listener(channel, matrix, factor, quiet), point)
+
+    if answer.ending == "unbounded":  # Solvers may only know that it is this or infeasible.
+        aimless = replace(matrix, cost=0 * matrix.cost, quadratic=None)
+        ending = run(aimless, _Listener(channel, None)).ending
+        answer = Answer(_WITHOUT_OBJECTIVE.get(ending, ending))
     if widened is not None and answer.ending in ("finished", "infeasible"):
         now = time.monotonic()
         seconds = min(max(0.1 * (now - began), _SECOND_OPINION_SECONDS), deadline - now)
@@ -81,10 +86,6 @@ def solve_job(
         if seconds > 0 and (answer.ending == "infeasible" or answer.bound is not None):
             answer = _second_opinion(answer, matrix, widened, solver, again, channel)
 
-    if answer.ending == "unbounded":  # Solvers may only know that it is this or infeasible.
-        aimless = replace(matrix, cost=0 * matrix.cost, quadratic=None)
-        ending = run(aimless, _Listener(channel, None)).ending
-        answer = Answer(_WITHOUT_OBJECTIVE.get(ending, ending))
     values = None if answer.point is None else matrix.values(answer.point)
     if answer.ending in ("infeasible", "unbounded"):
         return Outcome(answer.ending, nodes=answer.nodes)
@@ -106,10 +107,14 @@ def _second_opinion(
 
     Presolve divides a row's rounding by its small coefficients, and so loses solutions.
     """
+    if not matrix.integer.any():  # SCIP's LP solver would only repeat itself.
+        solver = SOLVERS[0]
     try:
         second = _backend(solver).solve(widened, request, _Listener(channel, None))
     except Exception:  # SCIP raises nothing more specific, and a failure refutes nothing.
         return first
+    if first.ending == "infeasible" and second.ending == "finished" and second.duals is not None:
+        return second  # Duals prove their bound, whichever solve is right.
     if second.point is None or (worth := matrix.worth(second.point)) is None:
         return first
     if first.ending == "infeasible" or first.bound is None:

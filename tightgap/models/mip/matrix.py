@@ -90,10 +90,10 @@ class Matrix:
         limits = np.abs([self.row_lower, self.row_upper])
         absolute = abs(self.rows)
         sizes = np.where(np.isinf(limits), 0, limits).max(axis=0)
-        least = np.full(len(sizes), 1e3)  # Tolerances are absolute, so large rows are bad too.
+        least = np.full(len(sizes), 1e3)  # Tolerances are absolute, so large and tiny rows count.
         owners = np.repeat(np.arange(len(sizes)), np.diff(absolute.indptr))
         np.minimum.at(least, owners, np.where(absolute.data > 0, absolute.data, np.inf))
-        wide = sizes + absolute @ reach > _WIDE_ROW * least
+        wide = np.maximum(sizes + absolute @ reach, 10) > _WIDE_ROW * least
         if not wide.any():
             return None
         room = 4 * _EPSILON * wide * (sizes + absolute @ np.where(self.integer, reach, 1))
@@ -115,9 +115,14 @@ class Matrix:
     def magnified(self) -> tuple["Matrix", float]:
         """With a tiny objective scaled up, clear of a solver's absolute tolerances; the factor."""
         largest = self.largest_cost
-        if not 0 < largest < 1:
+        wanted = 100 / largest if 0 < largest < 1 else 1.0
+        # A cost that the solver takes for zero still counts if its variable can go far.
+        far = np.abs(self.cost[self.upper > self.lower + 1e3])
+        if (least := far[far > _UNNOTICED * largest].min(initial=math.inf)) * wanted < 1e-6:
+            wanted = max(wanted, min(1e-5 / least, 1e9 / largest))
+        if wanted == 1:
             return self, 1.0
-        factor = 2.0 ** min(math.ceil(math.log2(100 / largest)), 1000)
+        factor = 2.0 ** math.ceil(min(math.log2(wanted), 1000))
         quadratic = None if self.quadratic is None else factor * self.quadratic
         scaled = replace(self, cost=factor * self.cost, offset=factor * self.offset)
         return replace(scaled, quadratic=quadratic), factor

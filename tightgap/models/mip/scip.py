@@ -24,7 +24,11 @@ _ENDINGS: dict[str, Ending] = {
 
 def solve(matrix: Matrix, request: Request, listener: Listener) -> Answer:
     if not matrix.integer.any():
-        return _solve_lp(matrix)
+        answer = _solve_lp(matrix, presolve=True)
+        if not _lost_duals(matrix, answer):
+            return answer
+        again = _solve_lp(matrix, presolve=False)
+        return answer if _lost_duals(matrix, again) or again.duals is None else again
     model, variables = _load(matrix, request.start)
     model.setParam("limits/time", min(request.seconds, 1e19))
     model.setParam("limits/gap", request.gap)
@@ -89,10 +93,20 @@ def _load(matrix: Matrix, start: np.ndarray | None) -> tuple[scip.Model, list[An
     return model, variables
 
 
-def _solve_lp(matrix: Matrix) -> Answer:
+def _lost_duals(matrix: Matrix, answer: Answer) -> bool:
+    """After presolve, the LP solver may return duals that do not belong to its optimum."""
+    if answer.point is None or answer.duals is None:
+        return False
+    objective = matrix.offset + matrix.cost @ answer.point
+    return not abs(matrix.dual_bound(answer.duals) - objective) <= 1e-6 * (1 + abs(objective))
+
+
+def _solve_lp(matrix: Matrix, presolve: bool) -> Answer:
     """Straight to SCIP's LP solver, as SCIP proper loses the duals of rows that it simplifies."""
     sign = -gaps.sign(matrix.sense)
     lp = scip.LP(sense="minimize")
+    if not presolve and hasattr(lp, "setIntParam"):  # Older versions lack it.
+        lp.setIntParam(scip.SCIP_LPPARAM.PRESOLVING, 0)
 
     def limits(values: np.ndarray) -> list[float]:
         return np.clip(values, -lp.infinity(), lp.infinity()).tolist()
