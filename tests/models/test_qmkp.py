@@ -59,3 +59,10 @@ def test_tiny_profits_do_not_vanish_in_the_solvers_tolerances(scale):
     assert not tg.check(tiny, replace(relaxed, bound=relaxed.bound / 2))
     with pytest.raises(tg.UnsupportedError, match="scale them up"):
         tg.solve(tiny, "mip:glov")
+
+
+@pytest.mark.parametrize("name", ["fgw", "glov", "rlt1"])
+def test_weights_as_small_as_a_solvers_tolerance(name):
+    instance = tg.Qmkp([-4, 2, 2], [[0, 0, -2], [0, 0, 2], [0, 0, 0]], [1e-6] * 3, [1e-6])
+    result = tg.solve(instance, f"mip:{name}")
+    assert (result.objective, result.bound) == (2, 2)

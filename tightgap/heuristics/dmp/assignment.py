@@ -100,10 +100,11 @@ class Assignment:
         """Settle the free offers with the others as in `base`, and hand any plan to the run."""
         run, kept, (rows, clients) = self._run, base & ~free, np.nonzero(free)
         model = self._model(kept, rows, clients, least)
+        gap, proving = run.options.gap / 2, least > -np.inf
         for _ in range(_RETRIES):
             try:
                 outcome = solve_model(
-                    model, run.options, budget, gap=run.options.gap / 2, nodes=nodes
+                    model, run.options, budget, gap=gap, nodes=nodes, proving=proving
                 )
             except UnsupportedError:  # Amounts too large for a solver; the tree's bound stands.
                 return Outcome()

@@ -28,9 +28,8 @@ def polish(schedules: Schedules, budget: Budget) -> None:
             continue
         part = capped(budget, _SECONDS)
         try:
-            outcome = solve_model(
-                _model(layout, arcs, periods, steps), run.options, part, nodes=_NODES
-            )
+            model = _model(layout, arcs, periods, steps)
+            outcome = solve_model(model, run.options, part, nodes=_NODES, proving=False)
         except UnsupportedError:  # The amounts are too large for a solver.
             return
         run.count("neighbourhoods")

@@ -46,6 +46,6 @@ def select(columns: Sequence[Column], gains: Sequence[float], most: int, run: Ru
     if most == 1:
         return [max(useful, key=gains.__getitem__)]
     build = partial(ccsp, [columns[i] for i in useful], [float(gains[i]) for i in useful], most)
-    outcome = solve_model(build, run.options, run.budget.share(0.5))
+    outcome = solve_model(build, run.options, run.budget.share(0.5), proving=False)
     run.count("selections")
     return sorted(useful[index] for index in (outcome.values or {}).get("y", {}))

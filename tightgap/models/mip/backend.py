@@ -35,6 +35,7 @@ class Request:
     seed: int = 0
     start: np.ndarray | None = None  # A whole feasible point.
     presolve: bool = True
+    proving: bool = True  # Whether the bound matters, and not just the solution.
 
 
 @dataclass(frozen=True)

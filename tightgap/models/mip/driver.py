@@ -48,17 +48,20 @@ def solve_model(
     start: Values | None = None,
     gap: float = 0.0,
     nodes: int | None = None,
+    proving: bool = True,
     on_progress: Callable[[Outcome], None] | None = None,
 ) -> Outcome:
     """Solve a model, or with `relax` its LP relaxation, whose bound follows from its duals.
 
-    `start` need only name the variables that decide the others.
+    `start` need only name the variables that decide the others. A heuristic that ignores the bound
+    turns `proving` off, and so spares the second solve of a badly scaled model.
     """
     solver = find_solver(options.solver)
     if budget.over:
         return Outcome()
     nodes = None if nodes is None else min(nodes, 2**31 - 1)
-    request = Request(budget.remaining, gap, nodes, options.threads, options.seed % 2_000_000_000)
+    seed = options.seed % 2_000_000_000
+    request = Request(budget.remaining, gap, nodes, options.threads, seed, proving=proving)
     outcome = _supervise(budget, on_progress, job.solve_job, source, solver, request, relax, start)
     if outcome.ending == "time":
         # The solver's clock may be a moment ahead of ours.

@@ -13,6 +13,14 @@ from tightgap.core.errors import UnsupportedError
 from tightgap.core.worker import Channel
 from tightgap.instances.numbers import typical_size
 from tightgap.models.mip.backend import SOLVERS, Answer, Ending, Request, Solver
+from tightgap.models.mip.conditioning import (
+    as_mip,
+    magnified,
+    rounded_inwards,
+    widened,
+    with_legible_rows,
+    worth,
+)
 from tightgap.models.mip.matrix import Matrix, Values
 
 # Arrays, a Pyomo model, or a function that builds either.
@@ -56,9 +64,9 @@ def solve_job(
         raise UnsupportedError(
             "an LP bound needs a linear objective; use a linearisation such as lp:fgw"
         )
-    matrix = matrix.relaxed() if relax else matrix.rounded_inwards().as_mip()
+    matrix = matrix.relaxed() if relax else as_mip(rounded_inwards(matrix))
     _require_solvable(matrix, solver)
-    matrix, factor = matrix.magnified()
+    matrix, factor = magnified(with_legible_rows(matrix))
 
     def run(model: Matrix, listener: _Listener, point: np.ndarray | None = None) -> Answer:
         seconds = max(deadline - time.monotonic(), 0.0)
@@ -69,22 +77,23 @@ def solve_job(
     # We complete a partial start ourselves: a solver that does so reports the bounds of that
     # restricted problem as if they were the model's.
     point = None if start is None else run(matrix.fixed(start), _Listener(channel, None)).point
-    widened = matrix.widened() if matrix.rows.nnz <= _SECOND_OPINION_ENTRIES else None
+    doubting = request.proving and matrix.rows.nnz <= _SECOND_OPINION_ENTRIES
+    roomy = widened(matrix) if doubting else None
     began = time.monotonic()
     # A bound cannot be taken back, so those that a second opinion may refute are held for a moment.
-    quiet = 0.0 if widened is None else _SECOND_OPINION_SECONDS
+    quiet = 0.0 if roomy is None else _SECOND_OPINION_SECONDS
     answer = run(matrix, _Listener(channel, matrix, factor, quiet), point)
 
     if answer.ending == "unbounded":  # Solvers may only know that it is this or infeasible.
         aimless = replace(matrix, cost=0 * matrix.cost, quadratic=None)
         ending = run(aimless, _Listener(channel, None)).ending
         answer = Answer(_WITHOUT_OBJECTIVE.get(ending, ending))
-    if widened is not None and answer.ending in ("finished", "infeasible"):
+    if roomy is not None and answer.ending in ("finished", "infeasible"):
         now = time.monotonic()
         seconds = min(max(0.1 * (now - began), _SECOND_OPINION_SECONDS), deadline - now)
         again = replace(request, seconds=seconds, presolve=False)
         if seconds > 0 and (answer.ending == "infeasible" or answer.bound is not None):
-            answer = _second_opinion(answer, matrix, widened, solver, again, channel)
+            answer = _second_opinion(answer, matrix, roomy, solver, again, channel)
 
     values = None if answer.point is None else matrix.values(answer.point)
     if answer.ending in ("infeasible", "unbounded"):
@@ -98,7 +107,7 @@ def solve_job(
 def _second_opinion(
     first: Answer,
     matrix: Matrix,
-    widened: Matrix,
+    roomy: Matrix,
     solver: Solver,
     request: Request,
     channel: Channel,
@@ -110,17 +119,17 @@ def _second_opinion(
     if not matrix.integer.any():  # SCIP's LP solver would only repeat itself.
         solver = SOLVERS[0]
     try:
-        second = _backend(solver).solve(widened, request, _Listener(channel, None))
+        second = _backend(solver).solve(roomy, request, _Listener(channel, None))
     except Exception:  # SCIP raises nothing more specific, and a failure refutes nothing.
         return first
     if first.ending == "infeasible" and second.ending == "finished" and second.duals is not None:
         return second  # Duals prove their bound, whichever solve is right.
-    if second.point is None or (worth := matrix.worth(second.point)) is None:
+    if second.point is None or (value := worth(matrix, second.point)) is None:
         return first
     if first.ending == "infeasible" or first.bound is None:
         return second
-    excess = gaps.sign(matrix.sense) * (worth - first.bound)
-    size = max(abs(worth), typical_size(np.abs(matrix.cost)))
+    excess = gaps.sign(matrix.sense) * (value - first.bound)
+    size = max(abs(value), typical_size(np.abs(matrix.cost)))
     return second if excess > gaps.SOLVER_TOLERANCE * size else first
 
 

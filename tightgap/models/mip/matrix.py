@@ -15,12 +15,11 @@ from tightgap.instances.numbers import typical_size
 # Values of variables, by component name and index. Those left out of a named component are 0.
 Values = dict[str, dict[Any, float]]
 
-_EPSILON = float(np.finfo(float).eps)
+EPSILON = float(np.finfo(float).eps)
 # As shares of the largest cost: a change of a cost that is only its own rounding, and the most that
 # may be ignored in the reduced cost of a variable with no bound.
-_UNNOTICED = 1e-12
+UNNOTICED = 1e-12
 _MOST_IGNORED = 1e-6
-_WIDE_ROW = 1e6  # The ratio of a row's terms past which its rounding nears a solver's tolerances.
 
 
 @dataclass(frozen=True)
@@ -51,81 +50,13 @@ class Matrix:
         )
         return replace(self, lower=lower, upper=upper)
 
-    def rounded_inwards(self) -> "Matrix":
-        """With whole bounds on integer variables; a solver's presolve goes wrong on others."""
-        snapped = self.snapped()
-        lower = np.where(self.integer, np.ceil(snapped.lower), self.lower)
-        upper = np.where(self.integer, np.floor(snapped.upper), self.upper)
-        return replace(self, lower=lower, upper=upper)
-
     @cached_property
     def largest_cost(self) -> float:
         parts = [self.cost] if self.quadratic is None else [self.cost, self.quadratic.data]
         return float(max(np.abs(part).max(initial=0) for part in parts))
 
-    def as_mip(self) -> "Matrix":
-        """With an idle integer variable if the objective is quadratic and there is none.
-
-        Solvers then search globally and give a bound. Otherwise they give duals, which prove
-        nothing about a quadratic objective.
-        """
-        if self.quadratic is None or self.integer.any():
-            return self
-        size, rows, products = len(self.cost) + 1, self.rows, self.quadratic
-        return replace(
-            self,
-            cost=np.r_[self.cost, 0],
-            rows=sparse.csr_array((rows.data, rows.indices, rows.indptr), (rows.shape[0], size)),
-            lower=np.r_[self.lower, 0],
-            upper=np.r_[self.upper, 0],
-            integer=np.r_[self.integer, True],
-            quadratic=sparse.coo_array((products.data, products.coords), (size, size)),
-            labels=self.labels and [*self.labels, ("", None)],
-        )
-
-    def widened(self) -> "Matrix | None":
-        """With room for rounding in its badly scaled rows, or None if it has none."""
-        ends = np.abs([self.lower, self.upper, np.ones(len(self.cost))])
-        reach = np.where(np.isinf(ends), 0, ends).max(axis=0)
-        limits = np.abs([self.row_lower, self.row_upper])
-        absolute = abs(self.rows)
-        sizes = np.where(np.isinf(limits), 0, limits).max(axis=0)
-        least = np.full(len(sizes), 1e3)  # Tolerances are absolute, so large and tiny rows count.
-        owners = np.repeat(np.arange(len(sizes)), np.diff(absolute.indptr))
-        np.minimum.at(least, owners, np.where(absolute.data > 0, absolute.data, np.inf))
-        wide = np.maximum(sizes + absolute @ reach, 10) > _WIDE_ROW * least
-        if not wide.any():
-            return None
-        room = 4 * _EPSILON * wide * (sizes + absolute @ np.where(self.integer, reach, 1))
-        return replace(self, row_lower=self.row_lower - room, row_upper=self.row_upper + room)
-
-    def worth(self, point: np.ndarray) -> float | None:
-        """The objective of a solver's point, or None if it needs the solver's tolerances."""
-        point = np.where(self.integer, np.rint(point), point).clip(self.lower, self.upper)
-        activity, size = self.rows @ point, abs(self.rows) @ np.abs(point)
-        miss = np.maximum(self.row_lower - activity, activity - self.row_upper)
-        if (miss > np.where(abs(self.rows) @ ~self.integer, gaps.NOISE, 1e-14) * size).any():
-            return None
-        products = 0 if self.quadratic is None else (point * (self.quadratic @ point)).sum()
-        return float(self.offset + self.cost @ point + products)
-
     def unlabelled(self) -> "Matrix":
         return replace(self, labels=[])
-
-    def magnified(self) -> tuple["Matrix", float]:
-        """With a tiny objective scaled up, clear of a solver's absolute tolerances; the factor."""
-        largest = self.largest_cost
-        wanted = 100 / largest if 0 < largest < 1 else 1.0
-        # A cost that the solver takes for zero still counts if its variable can go far.
-        far = np.abs(self.cost[self.upper > self.lower + 1e3])
-        if (least := far[far > _UNNOTICED * largest].min(initial=math.inf)) * wanted < 1e-6:
-            wanted = max(wanted, min(1e-5 / least, 1e9 / largest))
-        if wanted == 1:
-            return self, 1.0
-        factor = 2.0 ** math.ceil(min(math.log2(wanted), 1000))
-        quadratic = None if self.quadratic is None else factor * self.quadratic
-        scaled = replace(self, cost=factor * self.cost, offset=factor * self.offset)
-        return replace(scaled, quadratic=quadratic), factor
 
     def fixed(self, values: Values) -> "Matrix":
         """The same model with the named components held at `values`."""
@@ -173,7 +104,7 @@ class Matrix:
         if not np.isfinite(np.abs(terms).sum()):
             return sign * math.inf
         bound = math.fsum(terms)
-        margin = self.rounding_margin(size, point, np.abs(reduced)) + _EPSILON * np.abs(terms).sum()
+        margin = self.rounding_margin(size, point, np.abs(reduced)) + EPSILON * np.abs(terms).sum()
         return bound + sign * self.beyond_noise(margin, bound)
 
     def negligible(self, sizes: np.ndarray) -> np.ndarray:
@@ -189,7 +120,7 @@ class Matrix:
         best point may be anywhere, unless a variable's `pull` towards its end outweighs the error.
         """
         errors = self._relative_errors * sizes
-        astray = (errors > _UNNOTICED * self.largest_cost) & (pull <= errors)
+        astray = (errors > UNNOTICED * self.largest_cost) & (pull <= errors)
         ends = np.abs([self.lower, self.upper])
         if (errors[astray & np.isinf(ends).any(axis=0)] > _MOST_IGNORED * self.largest_cost).any():
             return math.inf
@@ -202,7 +133,7 @@ class Matrix:
 
     @cached_property
     def _relative_errors(self) -> np.ndarray:
-        return _EPSILON * (1 + np.bincount(self.rows.indices, minlength=len(self.cost)) / 2)
+        return EPSILON * (1 + np.bincount(self.rows.indices, minlength=len(self.cost)) / 2)
 
     @cached_property
     def _typical_cost(self) -> float:
