@@ -1,4 +1,4 @@
-"""Refusing what is too large, before memory is spent on it. docs/limits.md lists the limits."""
+"""Refusing what is too large, before memory is spent on it. See docs/limits.md."""
 
 import contextlib
 import math

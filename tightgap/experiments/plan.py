@@ -4,7 +4,7 @@ import glob
 import itertools
 import re
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, fields, replace
 from functools import partial
 from pathlib import Path
@@ -14,7 +14,7 @@ from tightgap.catalog import api
 from tightgap.catalog.plugins import load_script
 from tightgap.catalog.registry import find_entry, find_problem
 from tightgap.core import files
-from tightgap.core.errors import InputError, file_error, quoted, unknown_name
+from tightgap.core.errors import InputError, quoted, unknown_name
 from tightgap.core.instance import Instance
 from tightgap.core.method import Problem
 from tightgap.core.parameters import changed, fill
@@ -89,15 +89,9 @@ def plan_tasks(content: Mapping[str, Any], folder: Path) -> list[Task]:
     return list(tasks.values())
 
 
-@contextmanager
-def _naming(path: Path | None) -> Iterator[None]:
+def _naming(path: Path | None) -> AbstractContextManager[None]:
     """Put the plan's file, if it has one, before an error."""
-    try:
-        yield
-    except InputError as error:
-        if path is None:
-            raise
-        raise file_error(path, None, str(error)) from error
+    return nullcontext() if path is None else files.blamed(path)
 
 
 def _treatments(problem: Problem, listed: Any, shared: dict[str, Any]) -> Iterator[Treatment]:

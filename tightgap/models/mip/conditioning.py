@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from tightgap.core import gaps
-from tightgap.models.mip.matrix import EPSILON, UNNOTICED, Matrix
+from tightgap.models.mip.matrix import EPSILON, UNNOTICED, Matrix, farthest
 
 _TINY_ROW = 0.01
 _WIDE_ROW = 1e6  # The ratio of a row's terms past which its rounding nears a solver's tolerances.
@@ -66,9 +66,10 @@ def with_legible_rows(matrix: Matrix) -> Matrix:
     if not (matrix.integer.any() and matrix.rows.nnz):
         return matrix
     largest = abs(matrix.rows).max(axis=1).toarray().ravel()
-    limits = np.abs([matrix.row_lower, matrix.row_upper])
-    slight = np.where(np.isinf(limits), 0, limits).max(axis=0) < 1e12 * largest
-    factors = np.where(slight & (largest < _TINY_ROW), np.ldexp(2.0, -np.frexp(largest)[1]), 1.0)
+    tiny = (largest < _TINY_ROW) & (farthest(matrix.row_lower, matrix.row_upper) < 1e12 * largest)
+    if not tiny.any():
+        return matrix
+    factors = np.where(tiny, np.ldexp(2.0, -np.frexp(largest)[1]), 1.0)
     rows = matrix.rows.copy()
     rows.data *= np.repeat(factors, np.diff(rows.indptr))
     lower, upper = factors * matrix.row_lower, factors * matrix.row_upper
@@ -77,11 +78,8 @@ def with_legible_rows(matrix: Matrix) -> Matrix:
 
 def widened(matrix: Matrix) -> Matrix | None:
     """With room for rounding in its badly scaled rows, or None if it has none."""
-    ends = np.abs([matrix.lower, matrix.upper, np.ones(len(matrix.cost))])
-    reach = np.where(np.isinf(ends), 0, ends).max(axis=0)
-    limits = np.abs([matrix.row_lower, matrix.row_upper])
-    absolute = abs(matrix.rows)
-    sizes = np.where(np.isinf(limits), 0, limits).max(axis=0)
+    reach = np.maximum(farthest(matrix.lower, matrix.upper), 1)
+    absolute, sizes = abs(matrix.rows), farthest(matrix.row_lower, matrix.row_upper)
     least = np.full(len(sizes), 1e3)  # Tolerances are absolute, so large and tiny rows count.
     owners = np.repeat(np.arange(len(sizes)), np.diff(absolute.indptr))
     np.minimum.at(least, owners, np.where(absolute.data > 0, absolute.data, np.inf))

@@ -11,7 +11,6 @@ import numpy as np
 from tightgap.core import gaps
 from tightgap.core.errors import UnsupportedError
 from tightgap.core.worker import Channel
-from tightgap.instances.numbers import typical_size
 from tightgap.models.mip.backend import SOLVERS, Answer, Ending, Request, Solver
 from tightgap.models.mip.conditioning import (
     as_mip,
@@ -43,6 +42,11 @@ class Outcome:
     bound: float | None = None
     duals: np.ndarray | None = None
     nodes: int = 0
+
+    def point(self, size: int) -> np.ndarray:
+        """The values of x[0] to x[size - 1]."""
+        found = (self.values or {}).get("x", {})
+        return np.array([found.get(column, 0.0) for column in range(size)])
 
 
 def warm_up(_: Channel, solver: Solver) -> None:
@@ -129,7 +133,7 @@ def _second_opinion(
     if first.ending == "infeasible" or first.bound is None:
         return second
     excess = gaps.sign(matrix.sense) * (value - first.bound)
-    size = max(abs(value), typical_size(np.abs(matrix.cost)))
+    size = max(abs(value), matrix.typical_cost)
     return second if excess > gaps.SOLVER_TOLERANCE * size else first
 
 

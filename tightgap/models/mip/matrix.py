@@ -121,26 +121,31 @@ class Matrix:
         """
         errors = self._relative_errors * sizes
         astray = (errors > UNNOTICED * self.largest_cost) & (pull <= errors)
-        ends = np.abs([self.lower, self.upper])
-        if (errors[astray & np.isinf(ends).any(axis=0)] > _MOST_IGNORED * self.largest_cost).any():
+        endless = np.isinf(self.lower) | np.isinf(self.upper)
+        if (errors[astray & endless] > _MOST_IGNORED * self.largest_cost).any():
             return math.inf
-        farthest = np.where(np.isinf(ends), 0, ends).max(axis=0)
-        return float(errors @ np.maximum(np.abs(point), astray * farthest))
+        return float(errors @ np.maximum(np.abs(point), astray * farthest(self.lower, self.upper)))
 
     def beyond_noise(self, margin: float, bound: float) -> float:
         """The margin, or 0 if it leaves the first 9 digits alone, so that 3 stays 3."""
-        return 0.0 if margin <= gaps.NOISE * max(abs(bound), self._typical_cost) else margin
+        return 0.0 if margin <= gaps.NOISE * max(abs(bound), self.typical_cost) else margin
 
     @cached_property
     def _relative_errors(self) -> np.ndarray:
         return EPSILON * (1 + np.bincount(self.rows.indices, minlength=len(self.cost)) / 2)
 
     @cached_property
-    def _typical_cost(self) -> float:
+    def typical_cost(self) -> float:
         return typical_size(np.abs(self.cost))
 
     def _label(self, column: int) -> tuple[str, Any]:
         return self.labels[column] if self.labels else ("x", column)
+
+
+def farthest(lower: np.ndarray, upper: np.ndarray, missing: float = 0.0) -> np.ndarray:
+    """The size of each range's larger end, where an infinite end counts as `missing`."""
+    ends = np.abs([lower, upper])
+    return np.where(np.isinf(ends), missing, ends).max(axis=0)
 
 
 def binary_program(

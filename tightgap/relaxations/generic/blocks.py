@@ -14,6 +14,7 @@ from tightgap.core.run import Options
 from tightgap.instances.numbers import decimal_scale
 from tightgap.models.generic.instance import Model
 from tightgap.models.generic.methods import solvable
+from tightgap.models.mip.conditioning import rounded_inwards
 from tightgap.models.mip.driver import solve_model
 from tightgap.models.mip.matrix import Matrix
 
@@ -40,7 +41,7 @@ class Subproblem:
         self.blocks = _components(matrix.rows[kept], self.quadratic, kept)
         # Built when first solved, so that thousands of them cannot hold up the time limit.
         self._block = cache(lambda k: _Block(instance, *self.blocks[k], self.quadratic, options))
-        self._matrix = matrix
+        self._matrix = rounded_inwards(matrix)
         self.loose = np.ones(len(matrix.cost), dtype=bool)
         for columns, _ in self.blocks:
             self.loose[columns] = False
@@ -77,8 +78,7 @@ class Subproblem:
     def _solve_loose(self, costs: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, float]:
         """Variables in no remaining constraint go to their better end."""
         matrix = self._matrix
-        lower = np.where(matrix.integer, np.ceil(matrix.lower), matrix.lower)
-        upper = np.where(matrix.integer, np.floor(matrix.upper), matrix.upper)
+        lower, upper = matrix.lower, matrix.upper
         ends = np.where(costs > 0, upper, lower)
         # As in an LP solver, a cost within rounding of zero cannot send a variable to infinity.
         idle = np.isinf(ends) & (np.abs(costs) <= matrix.negligible(sizes))
@@ -140,8 +140,7 @@ class _Block:
             bound = -np.inf
         if outcome.values is None:
             return Best(None, bound)
-        found = outcome.values.get("x", {})
-        return Best(np.array([found.get(j, 0.0) for j in range(len(self.columns))]), bound)
+        return Best(outcome.point(len(self.columns)), bound)
 
 
 def _box(lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -20,6 +20,7 @@ from tightgap.models.generic.instance import Model
 from tightgap.models.generic.methods import solvable
 from tightgap.models.mip.driver import solve_model
 from tightgap.models.mip.job import Outcome
+from tightgap.models.mip.matrix import farthest
 from tightgap.relaxations.generic.dualised import Dualised, DualiseParameters
 
 _DUST = 1e-9  # A solver takes a coefficient this small for zero.
@@ -53,9 +54,7 @@ def surrogate(instance: Model, run: Run, parameters: DualiseParameters) -> None:
             run.prove(outcome.bound, certificate)
         if outcome.values is None:
             break
-        found = outcome.values.get("x", {})
-        point = np.array([found.get(column, 0.0) for column in range(len(instance.columns))])
-        excess = dualised.sides @ point - dualised.limits
+        excess = dualised.sides @ outcome.point(len(instance.columns)) - dualised.limits
         if any(np.array_equal(excess, earlier) for earlier in excesses):
             break  # The row did not cut this solution off, so the next round would be the same.
         excesses.append(excess)
@@ -103,10 +102,9 @@ def _added_up(dualised: Dualised, weights: np.ndarray) -> tuple[np.ndarray, floa
     cancelled = np.abs(row) <= _ROUNDING * sizes
     reach[cancelled & np.isinf(reach)] = _REACH
     # Large terms that cancel leave rounding behind, which counts once past a solver's tolerance.
-    ends = np.abs([matrix.lower, matrix.upper])
-    farthest = np.where(np.isinf(ends), 1, ends).max(axis=0)
+    far = farthest(matrix.lower, matrix.upper, missing=1)
     rounding = np.abs(weights) @ np.abs(dualised.limits)
-    rounding += sizes @ np.where(sizes > 1e3 * np.maximum(np.abs(row), 1), farthest, 0)
+    rounding += sizes @ np.where(sizes > 1e3 * np.maximum(np.abs(row), 1), far, 0)
     rounding *= 1e-15 * (rounding > 1e9)
     return row * ~dust, limit + rounding + np.abs(row[dust]) @ reach[dust]
 

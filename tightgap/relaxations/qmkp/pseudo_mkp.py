@@ -12,7 +12,6 @@ from scipy import sparse
 from tightgap.core.budget import Budget
 from tightgap.core.run import Options
 from tightgap.models.mip.driver import solve_model
-from tightgap.models.mip.job import Outcome
 from tightgap.models.mip.matrix import Matrix, binary_program
 
 
@@ -44,7 +43,7 @@ def solve_relaxed(
     shares, groups = np.zeros(problem.profits.shape), len(problem.copies)
     if outcome.ending != "finished" or outcome.duals is None:
         return shares, np.zeros(groups)
-    return _point(outcome, shares), np.maximum(outcome.duals[:groups], 0)
+    return outcome.point(shares.size).reshape(shares.shape), np.maximum(outcome.duals[:groups], 0)
 
 
 def solve_exactly(
@@ -56,7 +55,7 @@ def solve_exactly(
     matrix = _matrix(profits, problem.weights, problem.capacities[group])
     outcome = solve_model(matrix, options, budget)
     shares = np.zeros(problem.profits.shape)
-    np.add.at(shares, group, _point(outcome, np.zeros(profits.shape)))
+    np.add.at(shares, group, outcome.point(profits.size).reshape(profits.shape))
     bound = np.inf if outcome.bound is None else outcome.bound
     return shares, bound, outcome.ending == "finished"
 
@@ -85,9 +84,3 @@ def _matrix(profits: np.ndarray, weights: np.ndarray, capacities: np.ndarray) ->
     matrix = binary_program(profits.ravel(), rows, np.full(len(limits), -np.inf), limits)
     matrix.upper[profits.ravel() <= 0] = 0
     return matrix
-
-
-def _point(outcome: Outcome, zeros: np.ndarray) -> np.ndarray:
-    for column, value in (outcome.values or {}).get("x", {}).items():
-        zeros.flat[column] = value
-    return zeros
