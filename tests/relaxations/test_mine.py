@@ -11,8 +11,15 @@ from support import cpit, upit
 from tightgap.core.budget import Budget
 from tightgap.instances.mine.pit import precedence_of
 from tightgap.relaxations.mine import closure
-from tightgap.relaxations.mine.closure import bound_by_flow, closure_with_flow, graph_of
-from tightgap.relaxations.mine.layers import SIZE, Windows, layered_closure
+from tightgap.relaxations.mine.closure import (
+    Part,
+    WarmStart,
+    bound_by_flow,
+    closure_with_flow,
+    exact_closure,
+    graph_of,
+)
+from tightgap.relaxations.mine.layers import SIZE, WarmStarts, Windows, layered_closure
 
 
 def by_minimum_cut(weights, arcs):
@@ -36,11 +43,10 @@ def test_a_closure_agrees_with_a_minimum_cut_and_bounds_when_cut_short(
         assert weights[found.inside].sum() == found.bound == best
 
 
-@settings(max_examples=150)
-@given(st.integers(0, 10**6), st.integers(1, 20), st.integers(1, 6), st.booleans(), st.booleans())
-def test_narrowing_the_layers_loses_no_closure(seed, size, layers, rising, confined):
-    mine, rng = upit.draw(seed, size), np.random.default_rng(seed)
-    pairs, weights = mine.precedences, rng.integers(-9, 10, (layers, size)).astype(float)
+def draw_layers(mine, rng, layers, rising, confined):
+    """Weights, scales and windows, with the arcs and the weight of the best closure."""
+    pairs, size = mine.precedences, len(mine.values)
+    weights = rng.integers(-9, 10, (layers, size)).astype(float)
     scales = rng.integers(0, 4, layers).astype(float)
     if rising:
         weights = (np.sort(weights, axis=0) + (rng.random(weights.shape) < 0.1)) * scales[:, None]
@@ -53,13 +59,35 @@ def test_narrowing_the_layers_loses_no_closure(seed, size, layers, rising, confi
     arcs += [(node, node + size) for node in range((layers - 1) * size)]
     barred, certain = np.arange(layers)[:, None] < ends[0], np.arange(layers)[:, None] >= ends[1]
     best = by_minimum_cut((weights + 1e5 * certain - 1e5 * barred).ravel(), arcs)
-    best -= 1e5 * certain.sum()
+    return (weights, scales, Windows(*ends)), arcs, best - 1e5 * certain.sum()
 
+
+@settings(max_examples=100)
+@given(
+    st.integers(0, 10**6),
+    st.integers(1, 20),
+    st.integers(1, 6),
+    st.lists(st.tuples(st.booleans(), st.booleans()), min_size=2, max_size=4),
+)
+def test_neither_narrowing_nor_a_warm_start_loses_a_closure(monkeypatch, seed, size, layers, kinds):
+    monkeypatch.setattr(closure, "_WORK_IN_SLICE", 3)
+    mine, rng, starts = upit.draw(seed, size), np.random.default_rng(seed), WarmStarts()
     graph = graph_of(precedence_of(mine))
-    found = layered_closure(graph, weights, scales, Windows(*ends), Budget())
-    assert weights[found.inside].sum() == best == pytest.approx(found.bound, abs=1e-9)
-    assert all(found.inside.flat[head] for tail, head in arcs if found.inside.flat[tail])
-    assert layered_closure(graph, weights, scales, Windows(*ends), Budget(0)).bound >= best - 1e-9
+    for rising, confined in kinds:
+        posed, arcs, best = draw_layers(mine, rng, layers, rising, confined)
+        assert layered_closure(graph, *posed, Budget(0), starts).bound >= best - 1e-9
+        found = layered_closure(graph, *posed, Budget(), starts)
+        assert posed[0][found.inside].sum() == best == pytest.approx(found.bound, abs=1e-9)
+        assert all(found.inside.flat[head] for tail, head in arcs if found.inside.flat[tail])
+
+
+def test_a_warm_start_leaves_nothing_to_push_when_the_weights_are_the_same():
+    mine, start = tg.generate("upit", width=12, depth=6), WarmStart()
+    graph, weights = graph_of(precedence_of(mine)), (100 * mine.values).astype(np.int64)
+    names = 2 * np.arange(len(weights))
+    inside = exact_closure(graph, weights.copy(), Budget(), Part(names, start))
+    left = start.plant(weights.copy(), names).excess.clip(0).sum()
+    assert 0 < left == weights[inside].sum() < weights.clip(0).sum()
 
 
 @given(st.integers(0, 10**6), st.integers(1, 12), st.sampled_from([1e-9, 1, 1e9]))

@@ -25,12 +25,48 @@ class Flow(NamedTuple):
     amounts: np.ndarray
 
 
+class WarmStart:
+    """The trees that one closure ended with, for the next to start from.
+
+    Both must be of parts of one graph, each with all the arcs between its nodes. `names` are the
+    numbers of a part's nodes in that graph, in rising order.
+    """
+
+    def __init__(self) -> None:
+        self._nodes = self._parents = np.zeros(0, dtype=np.int32)
+        self._upward, self._size = np.zeros(0, dtype=bool), 0
+
+    def plant(self, weights: np.ndarray, names: np.ndarray) -> kernels.Forest:
+        self._size = max(self._size, names[-1] + 1 if len(names) else 0)
+        number = np.full(self._size, kernels.NONE, dtype=np.int32)
+        number[names] = np.arange(len(names))
+        nodes, parents = number[self._nodes], number[self._parents]
+        kept = nodes != kernels.NONE
+        parent, upward = np.full(len(names), kernels.NONE, np.int32), np.zeros(len(names), bool)
+        parent[nodes[kept]], upward[nodes[kept]] = parents[kept], self._upward[kept]
+        return kernels.plant(weights, parent, upward)
+
+    def keep(self, forest: kernels.Forest, names: np.ndarray) -> None:
+        nodes, names = np.flatnonzero(forest.parent != kernels.NONE), names.astype(np.int32)
+        self._nodes, self._parents = names[nodes], names[forest.parent[nodes]]
+        self._upward = forest.upward[nodes]
+
+
+class Part(NamedTuple):
+    """Which part of a larger graph is being solved, and where to start."""
+
+    names: np.ndarray
+    start: WarmStart
+
+
 def graph_of(precedence: Precedence) -> kernels.Graph:
     return kernels.Graph(precedence.starts, precedence.required)
 
 
-def max_closure(graph: kernels.Graph, weights: np.ndarray, budget: Budget) -> Closure:
-    return _solve(graph, weights, budget)[0]
+def max_closure(
+    graph: kernels.Graph, weights: np.ndarray, budget: Budget, part: Part | None = None
+) -> Closure:
+    return _solve(graph, weights, budget, part)[0]
 
 
 def closure_with_flow(
@@ -43,9 +79,11 @@ def closure_with_flow(
     return closure, Flow(tails, heads, forest.flow[nodes] / scale)
 
 
-def exact_closure(graph: kernels.Graph, weights: np.ndarray, budget: Budget) -> np.ndarray | None:
+def exact_closure(
+    graph: kernels.Graph, weights: np.ndarray, budget: Budget, part: Part | None = None
+) -> np.ndarray | None:
     """Of whole weights, which are used up. None if the solve was cut short."""
-    return _finish(graph, kernels.plant(weights), budget)
+    return _grow(graph, weights, budget, part)[0]
 
 
 def softened(weights: np.ndarray) -> np.ndarray:
@@ -60,23 +98,27 @@ def scale_for(total: float) -> float:
 
 
 def _solve(
-    graph: kernels.Graph, weights: np.ndarray, budget: Budget
+    graph: kernels.Graph, weights: np.ndarray, budget: Budget, part: Part | None = None
 ) -> tuple[Closure, kernels.Forest, float]:
     """Weights are rounded up, so the bound errs only upwards."""
     weights = softened(weights)
     scale = scale_for(np.abs(weights).sum())
-    forest = kernels.plant(np.ceil(weights * scale).astype(np.int64))
-    inside = _finish(graph, forest, budget)
+    inside, forest = _grow(graph, np.ceil(weights * scale).astype(np.int64), budget, part)
     return Closure(inside, int(forest.excess.clip(0).sum()) / scale), forest, scale
 
 
-def _finish(graph: kernels.Graph, forest: kernels.Forest, budget: Budget) -> np.ndarray | None:
+def _grow(
+    graph: kernels.Graph, weights: np.ndarray, budget: Budget, part: Part | None
+) -> tuple[np.ndarray | None, kernels.Forest]:
+    forest = part.start.plant(weights, part.names) if part else kernels.plant(weights)
     kernels.advance(graph, forest, _WORK_IN_SLICE)
     while not forest.tally[kernels.DONE]:
         if budget.over:
-            return None
+            return None, forest
         kernels.advance(graph, forest, _WORK_IN_SLICE)
-    return forest.label >= forest.tally[kernels.LOWEST]
+    if part:
+        part.start.keep(forest, part.names)
+    return forest.label >= forest.tally[kernels.LOWEST], forest
 
 
 def bound_by_flow(weights: np.ndarray, flow: Flow) -> float:

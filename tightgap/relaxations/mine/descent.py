@@ -12,7 +12,7 @@ import numpy as np
 from tightgap.core.budget import Budget
 from tightgap.relaxations.mine.cuts import Cut
 from tightgap.relaxations.mine.expansion import Expansion, Prices
-from tightgap.relaxations.mine.layers import Windows
+from tightgap.relaxations.mine.layers import WarmStarts, Windows
 from tightgap.relaxations.mine.partition import Partition, Restricted
 
 _CLASSES_A_PERIOD = 30  # With more, classes are merged at the next improvement.
@@ -36,6 +36,7 @@ class Descent:
         self.refuted = False  # Whether the master's prices prove that there is no schedule.
         self._best = Prices(np.zeros(expansion.instance.upper.shape))  # Those of the bound.
         self._partition, self._fine = Partition(expansion), _FIRST_FINE
+        self._starts = WarmStarts()
 
     @property
     def value(self) -> float:
@@ -44,7 +45,7 @@ class Descent:
     def fork(self) -> "Descent":
         """A copy to experiment on."""
         other = copy.copy(self)
-        other._partition = self._partition.copy()
+        other._partition, other._starts = self._partition.copy(), self._starts.copy()
         return other
 
     def confine(self, windows: Windows) -> None:
@@ -70,7 +71,7 @@ class Descent:
                 break
             self.master, self.mined = master, master.levels.astype(np.float32)[partition.classes]
             prices = _blend(self._best, master.prices) if smooth else master.prices
-            closure = self.expansion.evaluate(prices, self.windows, budget)
+            closure = self.expansion.evaluate(prices, self.windows, budget, starts=self._starts)
             if closure.bound < self.bound:
                 self.bound, self._best = closure.bound, prices
             if on_bound:

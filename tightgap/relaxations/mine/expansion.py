@@ -17,7 +17,13 @@ from tightgap.instances.mine.pit import precedence_of
 from tightgap.instances.mine.schedule import Cpit
 from tightgap.relaxations.mine.closure import Closure, graph_of, max_closure
 from tightgap.relaxations.mine.cuts import Capacities, Cut
-from tightgap.relaxations.mine.layers import SIZE, Windows, layered_closure, open_windows
+from tightgap.relaxations.mine.layers import (
+    SIZE,
+    WarmStarts,
+    Windows,
+    layered_closure,
+    open_windows,
+)
 
 _ROUNDING = 1e-15  # For the multipliers, and again for each cut.
 
@@ -75,7 +81,12 @@ class Expansion:
         return open_windows(len(self.blocks), self.instance.periods)
 
     def evaluate(
-        self, prices: Prices, windows: Windows, budget: Budget, worth: float = 1.0
+        self,
+        prices: Prices,
+        windows: Windows,
+        budget: Budget,
+        worth: float = 1.0,
+        starts: WarmStarts | None = None,
     ) -> Closure:
         """The Lagrangian bound. With `worth` 0, one under zero proves that no schedule exists."""
         instance, multipliers = self.instance, prices.multipliers
@@ -93,7 +104,9 @@ class Expansion:
         for cut, price in prices.cuts:
             weights[cut.period, cut.blocks] -= price * cut.amounts
             size += price * np.abs(cut.amounts).sum()
-        closure = layered_closure(self.graph, weights, scales, windows, budget)
+        closure = layered_closure(
+            self.graph, weights, scales, windows, budget, starts or WarmStarts()
+        )
         rounding = _ROUNDING * (self._margins + len(prices.cuts)) * size
         return Closure(
             closure.inside, closure.bound + constant + rounding + worth * self._pit_error

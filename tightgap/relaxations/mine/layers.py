@@ -13,7 +13,9 @@ weights never fall from one layer to the next, as they rarely do near the LP's m
 is left. Otherwise the rest is solved as one graph.
 """
 
+import copy
 import math
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +26,8 @@ from tightgap.core.sizes import MethodLimit
 from tightgap.instances.numbers import frozen
 from tightgap.relaxations.mine.closure import (
     Closure,
+    Part,
+    WarmStart,
     exact_closure,
     max_closure,
     scale_for,
@@ -50,12 +54,31 @@ class Windows(NamedTuple):
     last: np.ndarray
 
 
+class WarmStarts:
+    """What the closures of one mine hand on to the next."""
+
+    def __init__(self) -> None:
+        self.steps: dict[tuple[int, bool], WarmStart] = defaultdict(WarmStart)
+        self.rest = WarmStart()
+
+    def copy(self) -> "WarmStarts":
+        other = WarmStarts()
+        other.steps.update((step, copy.copy(start)) for step, start in self.steps.items())
+        other.rest = copy.copy(self.rest)
+        return other
+
+
 def open_windows(blocks: int, periods: int) -> Windows:
     return Windows(np.zeros(blocks, dtype=np.int64), np.full(blocks, periods, dtype=np.int64))
 
 
 def layered_closure(
-    graph: Graph, weights: np.ndarray, scales: np.ndarray, windows: Windows, budget: Budget
+    graph: Graph,
+    weights: np.ndarray,
+    scales: np.ndarray,
+    windows: Windows,
+    budget: Budget,
+    starts: WarmStarts,
 ) -> Closure:
     """`weights` and the closure are by period and block. Any `scales` give the same bound."""
     layers = np.arange(len(weights))[:, None]
@@ -63,12 +86,15 @@ def layered_closure(
     constant = math.fsum(weights.sum(axis=1, where=certain))
     levels, steps = _levels(np.where((layers >= windows.first) & ~certain, weights, 0), scales)
     windows = Windows(windows.first.copy(), windows.last.copy())
-    if not _narrow(graph, levels, windows, budget):
+    if not _narrow(graph, levels, windows, budget, starts):
         return Closure(None, math.inf)
     inside = layers >= windows.last
     settled = steps * levels.sum(axis=1, where=inside & ~certain)
     blocks, periods = np.nonzero(((layers >= windows.first) & ~inside).T)
-    rest = max_closure(_unroll(graph, windows), levels[periods, blocks] * steps[periods], budget)
+    part = Part(blocks * len(weights) + periods, starts.rest)
+    rest = max_closure(
+        _unroll(graph, windows), levels[periods, blocks] * steps[periods], budget, part
+    )
     bound = constant + math.fsum(settled) + rest.bound
     if rest.inside is None:
         return Closure(None, bound)
@@ -92,7 +118,9 @@ def _levels(weights: np.ndarray, scales: np.ndarray) -> tuple[np.ndarray, np.nda
     return levels, scales / scale
 
 
-def _narrow(graph: Graph, levels: np.ndarray, windows: Windows, budget: Budget) -> bool:
+def _narrow(
+    graph: Graph, levels: np.ndarray, windows: Windows, budget: Budget, starts: WarmStarts
+) -> bool:
     """False if time runs out."""
     spans = [(0, len(levels))]
     while spans:
@@ -100,7 +128,7 @@ def _narrow(graph: Graph, levels: np.ndarray, windows: Windows, budget: Budget) 
         layer = (start + end) // 2
         before = _open_in(windows, layer).sum()
         for upper in (True, False):
-            if not _narrow_layer(graph, levels, windows, layer, upper, budget):
+            if not _narrow_layer(graph, levels, windows, layer, upper, budget, starts):
                 return False
         if _open_in(windows, layer).sum() <= _WORTH_HALVING * before:
             spans += [span for span in ((start, layer), (layer + 1, end)) if span[0] < span[1]]
@@ -112,7 +140,13 @@ def _narrow(graph: Graph, levels: np.ndarray, windows: Windows, budget: Budget) 
 
 
 def _narrow_layer(
-    graph: Graph, levels: np.ndarray, windows: Windows, layer: int, upper: bool, budget: Budget
+    graph: Graph,
+    levels: np.ndarray,
+    windows: Windows,
+    layer: int,
+    upper: bool,
+    budget: Budget,
+    starts: WarmStarts,
 ) -> bool:
     is_open = _open_in(windows, layer)
     if not (blocks := np.flatnonzero(is_open)).size:
@@ -120,7 +154,8 @@ def _narrow_layer(
     highest, lowest = _envelopes(levels, windows, blocks, layer)
     both = np.array_equal(highest, lowest)
     single = Windows(np.zeros_like(windows.first), is_open.astype(np.int64))
-    inside = exact_closure(_unroll(graph, single), highest if upper else lowest, budget)
+    part = Part(blocks, starts.steps[layer, upper])
+    inside = exact_closure(_unroll(graph, single), highest if upper else lowest, budget, part)
     if inside is None:
         return False
     if upper or both:

@@ -40,27 +40,64 @@ class Forest(NamedTuple):
     tally: np.ndarray
 
 
-def plant(weights: np.ndarray) -> Forest:
-    """Each node is a tree of its own. `weights` become the excesses."""
-    nodes, strong = len(weights), np.flatnonzero(weights > 0)
-    arrays = {name: np.full(nodes, NONE, dtype=np.int32) for name in Forest._fields[3:8]}
+def plant(
+    weights: np.ndarray, parent: np.ndarray | None = None, upward: np.ndarray | None = None
+) -> Forest:
+    """`weights` become the excesses. Each node is a tree of its own, unless trees are given.
+
+    Any trees made of the graph's arcs will do. Those that ended a like problem save most work.
+    """
+    nodes = len(weights)
     forest = Forest(
         excess=weights,
         flow=np.zeros(nodes, dtype=np.int64),
-        upward=np.zeros(nodes, dtype=np.bool_),
-        **arrays,
+        upward=np.zeros(nodes, dtype=np.bool_) if upward is None else upward,
+        parent=np.full(nodes, NONE, dtype=np.int32) if parent is None else parent,
+        **{name: np.full(nodes, NONE, dtype=np.int32) for name in Forest._fields[4:8]},
         next_arc=np.zeros(nodes, dtype=np.int32),
-        label=(weights > 0).astype(np.int32),
+        label=np.zeros(nodes, dtype=np.int32),
         label_counts=np.zeros(nodes + 3, dtype=np.int32),
         first_root=np.full(nodes + 3, NONE, dtype=np.int32),
         last_root=np.zeros(nodes + 3, dtype=np.int32),
         tally=np.array([1, 0]),
     )
-    forest.label_counts[:2] = nodes - len(strong), len(strong)
-    if len(strong):
-        forest.first_root[1], forest.last_root[1] = strong[0], strong[-1]
-        forest.next_sibling[strong[:-1]] = strong[1:]
+    _settle(forest)
     return forest
+
+
+@kernel
+def _settle(forest: Forest) -> None:
+    """Gather each tree's weight at its root, cutting the arcs that cannot carry their part."""
+    nodes = len(forest.excess)
+    waiting, order, count = np.zeros(nodes, np.int32), np.empty(nodes, np.int32), 0
+    for node in range(nodes):
+        if forest.parent[node] != NONE:
+            waiting[forest.parent[node]] += 1
+    for node in range(nodes):
+        if waiting[node] == 0:
+            order[count], count = node, count + 1
+    for place in range(nodes):  # From the leaves.
+        node = order[place]
+        parent, excess = forest.parent[node], forest.excess[node]
+        if parent != NONE:
+            waiting[parent] -= 1
+            if waiting[parent] == 0:
+                order[count], count = parent, count + 1
+            amount = excess if forest.upward[node] else -excess
+            if amount > 0:
+                forest.flow[node], forest.excess[node] = amount, 0
+                forest.excess[parent] += excess
+                _attach(forest, node, parent)
+            else:
+                forest.parent[node] = NONE
+    for place in range(nodes - 1, -1, -1):
+        node = order[place]
+        parent = forest.parent[node]
+        forest.label[node] = forest.excess[node] > 0 if parent == NONE else forest.label[parent]
+        forest.label_counts[forest.label[node]] += 1
+    for node in range(nodes):
+        if forest.excess[node] > 0:
+            _enqueue(forest, node)
 
 
 @kernel
