@@ -59,6 +59,7 @@ class Precedence:
 
     def violations(self, times: np.ndarray) -> list[str]:
         """The first blocks that are mined before one they require. Unmined is latest."""
+        times = times.astype(np.min_scalar_type(int(times.max(initial=0))))  # Each arc copies two.
         own_times = np.repeat(times, np.diff(self.starts))
         broken = np.flatnonzero(times.take(self.required) > own_times)[:100]
         pairs = zip(self.owners[broken], self.required[broken], strict=True)
