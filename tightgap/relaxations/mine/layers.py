@@ -58,12 +58,12 @@ class WarmStarts:
     """What the closures of one mine hand on to the next."""
 
     def __init__(self) -> None:
-        self.steps: dict[tuple[int, bool], WarmStart] = defaultdict(WarmStart)
+        self.layers: dict[int, WarmStart] = defaultdict(WarmStart)
         self.rest = WarmStart()
 
     def copy(self) -> "WarmStarts":
         other = WarmStarts()
-        other.steps.update((step, copy.copy(start)) for step, start in self.steps.items())
+        other.layers.update((layer, copy.copy(start)) for layer, start in self.layers.items())
         other.rest = copy.copy(self.rest)
         return other
 
@@ -128,7 +128,9 @@ def _narrow(
         layer = (start + end) // 2
         before = _open_in(windows, layer).sum()
         for upper in (True, False):
-            if not _narrow_layer(graph, levels, windows, layer, upper, budget, starts):
+            # The lowest levels start from the trees of the highest, which are kept for next time.
+            warm = starts.layers[layer] if upper else copy.copy(starts.layers[layer])
+            if not _narrow_layer(graph, levels, windows, layer, upper, budget, warm):
                 return False
         if _open_in(windows, layer).sum() <= _WORTH_HALVING * before:
             spans += [span for span in ((start, layer), (layer + 1, end)) if span[0] < span[1]]
@@ -146,7 +148,7 @@ def _narrow_layer(
     layer: int,
     upper: bool,
     budget: Budget,
-    starts: WarmStarts,
+    start: WarmStart,
 ) -> bool:
     is_open = _open_in(windows, layer)
     if not (blocks := np.flatnonzero(is_open)).size:
@@ -154,7 +156,7 @@ def _narrow_layer(
     highest, lowest = _envelopes(levels, windows, blocks, layer)
     both = np.array_equal(highest, lowest)
     single = Windows(np.zeros_like(windows.first), is_open.astype(np.int64))
-    part = Part(blocks, starts.steps[layer, upper])
+    part = Part(blocks, start)
     inside = exact_closure(_unroll(graph, single), highest if upper else lowest, budget, part)
     if inside is None:
         return False
