@@ -7,6 +7,7 @@ most valuable of them, which is then mined at once.
 """
 
 import math
+from functools import partial
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -42,11 +43,7 @@ def auto(instance: Cpitp, run: Run, parameters: ConeParameters) -> None:
         return
     lp_seconds = run.budget.elapsed
     cones.seed(run.budget, guide.expected_periods, never=relaxed.periods)
-
-    def cut(budget: Budget) -> None:
-        if descent:
-            tighten(descent, run, budget, wrap=wrap)
-
+    cut = partial(tighten, descent, run, wrap=wrap)
     if may_overlap(run):
         side_by_side(run.budget, cones.search, cut)
     else:

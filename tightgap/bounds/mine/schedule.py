@@ -1,11 +1,11 @@
 """`auto` for schedules: the LP bound tightened by cuts, `search`, and on a small mine the MIP."""
 
 from dataclasses import dataclass
+from functools import partial
 
 from threadpoolctl import threadpool_limits
 
 from tightgap.bounds.whole_mip import try_mip
-from tightgap.core.budget import Budget
 from tightgap.core.method import Formulation
 from tightgap.core.parameters import parameter
 from tightgap.core.run import Run
@@ -13,7 +13,6 @@ from tightgap.heuristics.mine.schedules import Schedules
 from tightgap.heuristics.mine.search import Searcher, SearchParameters
 from tightgap.heuristics.threads import may_overlap
 from tightgap.instances.mine.schedule import Cpit
-from tightgap.relaxations.mine.descent import Descent
 from tightgap.relaxations.mine.lagrangian import solve_lp
 from tightgap.relaxations.mine.tightening import tighten
 
@@ -41,14 +40,7 @@ def auto(instance: Cpit, run: Run, parameters: AutoParameters) -> None:
     if instance.blocks * instance.periods <= parameters.mip_size and not run.budget.over:
         try_mip(_BY, run, run.budget.share(0.5))
         schedules.adopt_incumbent()
-
-    def guide_by(tighter: Descent) -> None:
-        searcher.root = tighter.fork()
-
-    def cut(budget: Budget) -> None:
-        if descent:
-            tighten(descent, run, budget, guide_by)
-
+    cut = partial(tighten, descent, run, on_round=searcher.follow)
     if may_overlap(run):
         searcher.improve(run.budget, beside=cut)
     else:

@@ -46,13 +46,19 @@ class Searcher:
     def __init__(
         self, schedules: Schedules, parameters: SearchParameters, root: Descent | None
     ) -> None:
-        self.root = root  # Where dives begin. It may be replaced by a tighter one at any time.
+        self._root = root  # Where dives begin.
         self._schedules, self._parameters = schedules, parameters
         self._heats = (parameters.heat,) if parameters.heat else _TRIAL_HEATS
         self._gains = np.zeros(len(_PART_HEATS))  # Lately, for each sweep.
         schedules.follow_guide(schedules.run.budget)
         self._start = schedules.rounded(schedules.guide)
         self._annealer = Annealer(schedules, parameters.cones) if len(self._start) else None
+
+    def follow(self, tighter: Descent) -> None:
+        """Round this LP, and dive from it from now on. Another thread may call it at any time."""
+        self._root = tighter.fork()
+        if not self._schedules.run.budget.over:
+            self._schedules.rounded(guide_of(self._root))
 
     def begin(self, budget: Budget) -> None:
         """One short anneal, for a fair schedule early on."""
@@ -88,8 +94,8 @@ class Searcher:
         schedules, heats = self._schedules, self._heats
         for number in budget.steps(None if budget.iterations is None else _MOST_STARTS):
             start = self._start
-            if self.root and self.root.master:
-                dived = dive(self.root, rng, budget.share(0.5)) if number else self.root
+            if (root := self._root) and root.master:
+                dived = dive(root, rng, budget.share(0.5)) if number else root
                 start = schedules.rounded(guide_of(dived))
             values = [
                 annealer.whole(start, Effort(heat, _TRIAL_SWEEPS), rng, budget.share(0.25))

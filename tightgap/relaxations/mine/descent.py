@@ -15,12 +15,13 @@ from tightgap.relaxations.mine.expansion import Expansion, Prices
 from tightgap.relaxations.mine.layers import WarmStarts, Windows
 from tightgap.relaxations.mine.partition import Partition, Restricted
 
+WHOLE = 1e-4  # A node mined this close to 0 or 1 counts as whole.
 _CLASSES_A_PERIOD = 30  # With more, classes are merged at the next improvement.
 _CLASSES_A_CUT = 4
 _NODES_A_CLASS = 500  # Beside the closure of so many nodes, one more class costs little.
 _MOST_CLASSES = 8000
 _FIRST_FINE, _LAST_FINE = 1e2, 1e10
-_SMOOTHING = 0.5
+_SMOOTHING = 0.6
 _FAINT = 1e-3  # A cut with this little of the highest price leaves a blend.
 
 

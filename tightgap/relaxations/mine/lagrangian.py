@@ -16,7 +16,7 @@ from tightgap.core.parameters import parameter
 from tightgap.core.result import Certificate
 from tightgap.core.run import Run
 from tightgap.instances.mine.schedule import Cpit
-from tightgap.relaxations.mine.descent import Descent
+from tightgap.relaxations.mine.descent import WHOLE, Descent
 from tightgap.relaxations.mine.expansion import Expansion, Prices, require_size, useful_blocks
 
 # Makes a certificate of the run's instance, where the mine at hand is a relaxation of it.
@@ -79,7 +79,7 @@ def _guide(instance: Cpit, blocks: np.ndarray, mined: np.ndarray, multipliers: n
     expected = np.full(instance.blocks, float(instance.periods))
     # With no time for the LP, the pit is the best guide.
     expected[blocks] -= mined.sum(axis=0, dtype=float) if mined.any() else 1
-    return Guide(blocks, expected, multipliers, (mined < 1e-4).sum(axis=0) * mined.any())
+    return Guide(blocks, expected, multipliers, (mined < WHOLE).sum(axis=0) * mined.any())
 
 
 def _refute(multipliers: np.ndarray, run: Run, wrap: Wrap) -> None:

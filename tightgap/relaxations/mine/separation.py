@@ -10,12 +10,12 @@ import numpy as np
 from tightgap.core.budget import Budget
 from tightgap.relaxations.mine.cones import Routes
 from tightgap.relaxations.mine.cuts import Capacities, Cut
+from tightgap.relaxations.mine.descent import WHOLE
 
-_PIVOTS = 40
-_CUTS_A_PERIOD = 8
+_PIVOTS = 80
+_CUTS_A_PERIOD = 14
 _PERIODS_A_PIVOT = 3
 _LEAST_EXCESS = 1e-3  # Of the limit.
-_WHOLE = 1e-4
 
 
 class _Candidate(NamedTuple):
@@ -30,7 +30,7 @@ def violated(
     capacities: Capacities, mined: np.ndarray, rng: np.random.Generator, budget: Budget
 ) -> list[Cut]:
     """`mined` is by period and block."""
-    fractional = (mined > _WHOLE) & (mined < 1 - _WHOLE)
+    fractional = (mined > WHOLE) & (mined < 1 - WHOLE)
     if not fractional.any():
         return []
     # Each period gets a like share of the pivots. Deep ones meet more cones.
@@ -51,12 +51,12 @@ def _candidates(
     capacities: Capacities, mined: np.ndarray, pivot: int, periods: list[int]
 ) -> Iterator[_Candidate]:
     cones = capacities.cones
-    order = cones.closed(mined[periods].max(axis=0) > _WHOLE)
+    order = cones.closed(mined[periods].max(axis=0) > WHOLE)
     routes = cones.routes(pivot, order)
     for period in periods:
         levels = mined[period]
         products = levels + levels[pivot] - cones.at_ends(routes, order, levels)
-        members = (products > _WHOLE) & (levels > _WHOLE)
+        members = (products > WHOLE) & (levels > WHOLE)
         for resource in capacities.resources.tolist():
             used = capacities.usage[resource] @ (products * members)
             room = capacities.limits[resource, period]

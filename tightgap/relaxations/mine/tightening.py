@@ -15,6 +15,9 @@ from tightgap.relaxations.mine.lagrangian import Wrap
 from tightgap.relaxations.mine.separation import violated
 
 _STEPS = 4  # Of the descent, in a round.
+_CUTTING = 0.55  # The share of the time for rounds. The bound lags, and catches up in the rest.
+_LAST_STEPS = 30
+_LAST_LAG = 0.02  # Of how far the master has come down from the bound before the cuts.
 _IDLE_ROUNDS = 2  # A cut that has had no price for so long is dropped.
 _TOLERANCE = 1e-5
 _PATIENCE = 4  # Rounds over which progress is judged.
@@ -24,20 +27,20 @@ _LEAST_PACE = 0.25  # The share that their pace would close in the whole time li
 
 
 def tighten(
-    descent: Descent,
+    descent: Descent | None,
     run: Run,
     budget: Budget,
     on_round: Callable[[Descent], None] = lambda _: None,
     wrap: Wrap = dict,
 ) -> None:
     """Go on from the descent that solved the LP, until cuts gain little."""
-    if descent.master is None or budget.over:
+    if descent is None or descent.master is None or budget.over:
         return
     with contextlib.suppress(UnsupportedError):  # Cuts make closures larger.
         rounds = _Rounds(descent, run, wrap)
         rounds.delay_deep_blocks(budget)
         on_round(descent)
-        cutting, history = budget.share(0.85), [(budget.elapsed, descent.bound)]
+        cutting, history = budget.share(_CUTTING), [(budget.elapsed, descent.bound)]
         for _ in cutting.steps():
             if descent.refuted or not rounds.add_cuts(cutting):
                 break
@@ -45,7 +48,8 @@ def tighten(
             history.append((budget.elapsed, descent.bound))
             if len(history) > _PATIENCE and _stalled(descent, run, history[-_PATIENCE - 1 :]):
                 break
-        descent.descend(budget, _TOLERANCE, rounds.prove, 2 * _STEPS)
+        lag = _LAST_LAG * (history[0][1] - descent.value) / (abs(descent.value) or 1)
+        descent.descend(budget, max(lag, _TOLERANCE), rounds.prove, _LAST_STEPS)
         on_round(descent)
 
 
