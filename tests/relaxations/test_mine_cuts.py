@@ -11,9 +11,12 @@ from hypothesis import strategies as st
 import tightgap as tg
 from support import cpit
 from tightgap.core.budget import Budget
+from tightgap.core.run import Options, Run
 from tightgap.instances.mine.pit import precedence_of
 from tightgap.relaxations.mine.cones import Cones
+from tightgap.relaxations.mine.descent import Descent
 from tightgap.relaxations.mine.expansion import Expansion
+from tightgap.relaxations.mine.tightening import tighten
 
 
 @cache
@@ -58,6 +61,18 @@ def test_two_ore_blocks_under_one_cover_are_not_mined_by_halves():
     mine = tg.Cpit([-5, 6, 6], [(1, 0), (2, 0)], [[1, 1, 1]], [[2]])
     assert tg.solve(mine, "lagrangian").bound == pytest.approx(14 / 3)
     assert tg.solve(mine, iterations=8, mip_size=0, mip_share=0).bound == pytest.approx(1, abs=1e-5)
+
+
+@pytest.mark.parametrize("bound", [np.inf, 1000.0])
+@pytest.mark.parametrize("waste", [-15, -13.999])
+def test_an_lp_that_was_cut_short_is_finished(bound, waste):
+    """Its first master, which mines all blocks alike, is worth about 0. No block needs to wait."""
+    mine = tg.Cpit([8, 5, 1, waste], [], [[1, 1, 1, 0]], [[1]])
+    descent, run = Descent(Expansion(mine, np.arange(4))), Run(mine, Options())
+    descent.descend(Budget(), 0, steps=1)
+    descent.bound = bound
+    tighten(descent, run, Budget())
+    assert run.bound == pytest.approx(8)
 
 
 def test_cuts_go_below_the_lp_and_survive_as_text():

@@ -48,7 +48,9 @@ def tighten(
             history.append((budget.elapsed, descent.bound))
             if len(history) > _PATIENCE and _stalled(descent, run, history[-_PATIENCE - 1 :]):
                 break
-        lag = _LAST_LAG * (history[0][1] - descent.value) / (abs(descent.value) or 1)
+        # An LP that was cut short leaves a bound too far off, even infinite, to measure by.
+        fall, size = history[0][1] - descent.value, abs(descent.value)
+        lag = _LAST_LAG * fall / size if 0 < fall < size else 0
         descent.descend(budget, max(lag, _TOLERANCE), rounds.prove, _LAST_STEPS)
         on_round(descent)
 
